@@ -1,0 +1,89 @@
+cmake_minimum_required(VERSION 3.21)
+
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9.]+" version "${version_line}")
+project(qishdr VERSION ${version} LANGUAGES CXX)
+
+option(QISHDR_OPENMP "Run kernels on several threads, if OpenMP is found" ON)
+option(QISHDR_TESTS "Build the C++ tests" OFF)
+option(QISHDR_PYTHON "Build the Python extension" ${SKBUILD})
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-Wall -Wextra -Wshadow)
+
+add_library(qishdr
+  cpp/src/accumulator.cpp
+  cpp/src/conflict.cpp
+  cpp/src/cpu_quota.cpp
+  cpp/src/dispatch.cpp
+  cpp/src/estimate_table.cpp
+  cpp/src/frame_sum.cpp
+  cpp/src/fusion.cpp
+  cpp/src/layout.cpp
+  cpp/src/parallel.cpp
+  cpp/src/plan.cpp
+  cpp/src/response.cpp
+  cpp/src/sampler.cpp
+  cpp/src/sensor.cpp
+  cpp/src/simulate.cpp
+  cpp/src/weight_table.cpp)
+add_library(qishdr::qishdr ALIAS qishdr)
+target_compile_features(qishdr PUBLIC cxx_std_20)
+target_include_directories(qishdr PUBLIC cpp/include PRIVATE cpp/src)
+target_compile_definitions(qishdr PRIVATE QISHDR_VERSION="${PROJECT_VERSION}")
+if(BUILD_SHARED_LIBS)
+  target_compile_definitions(qishdr PUBLIC QISHDR_SHARED)
+endif()
+
+# Compiles the kernels into the namespace `isa`; further arguments are compiler flags.
+function(qishdr_add_kernels isa)
+  add_library(qishdr_${isa} OBJECT
+    cpp/src/kernels/draw.cpp
+    cpp/src/kernels/fuse.cpp
+    cpp/src/kernels/isa.cpp
+    cpp/src/kernels/sum.cpp
+    cpp/src/kernels/sum_packed.cpp)
+  target_include_directories(qishdr_${isa} PRIVATE cpp/src)
+  target_compile_definitions(qishdr_${isa} PRIVATE QISHDR_ISA=${isa} QISHDR_ISA_NAME="${isa}")
+  target_compile_options(qishdr_${isa} PRIVATE -ffp-contract=fast ${ARGN})
+  target_sources(qishdr PRIVATE $<TARGET_OBJECTS:qishdr_${isa}>)
+endfunction()
+
+qishdr_add_kernels(baseline)
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" QISHDR_X86_64)
+if(QISHDR_X86_64)
+  qishdr_add_kernels(avx2 -mavx2 -mfma)
+  target_compile_definitions(qishdr PRIVATE QISHDR_HAS_AVX2)
+endif()
+
+find_package(Threads REQUIRED)
+target_link_libraries(qishdr PRIVATE Threads::Threads)
+if(QISHDR_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(qishdr PRIVATE OpenMP::OpenMP_CXX)
+  else()
+    message(WARNING "OpenMP was not found, so qishdr will run on one thread")
+  endif()
+endif()
+
+if(QISHDR_PYTHON)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp)
+  target_link_libraries(_core PRIVATE qishdr)
+  install(TARGETS _core DESTINATION qishdr)
+endif()
+
+if(QISHDR_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

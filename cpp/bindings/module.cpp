@@ -1,0 +1,236 @@
+// qishdr._core: each function makes views of its arrays, drops the GIL and calls the library.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <vector>
+
+#include "qishdr/accumulator.hpp"
+#include "qishdr/fusion.hpp"
+#include "qishdr/runtime.hpp"
+#include "qishdr/simulate.hpp"
+
+namespace py = pybind11;
+using namespace qishdr;
+
+namespace {
+
+template <class T>
+using Dense = py::array_t<T, py::array::c_style>;
+
+void check_signals() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+/// Runs without the GIL, and lets Ctrl-C through.
+template <class Work>
+auto released(const Work& work) {
+  const py::gil_scoped_release no_gil;
+  const InterruptScope interruptible(check_signals);
+  return work();
+}
+
+template <class T>
+std::span<const T> input(const Dense<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+template <class T>
+std::span<T> output(Dense<T>& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
+/// Fusion treats all samples alike, so a dense image is one row.
+Shape flat(const py::array& array) { return {1, static_cast<std::size_t>(array.size()), 1}; }
+
+void require_same_size(const py::array& a, const py::array& b) {
+  if (a.size() != b.size()) throw py::value_error("arrays differ in size");
+}
+
+std::vector<CountsView> counts_views(const std::vector<py::array>& arrays, const py::array& out) {
+  std::vector<CountsView> views;
+  for (const py::array& array : arrays) {
+    require_same_size(array, out);
+    if (py::isinstance<Dense<std::uint16_t>>(array)) {
+      views.emplace_back(static_cast<const std::uint16_t*>(array.data()));
+    } else if (py::isinstance<Dense<std::uint32_t>>(array)) {
+      views.emplace_back(static_cast<const std::uint32_t*>(array.data()));
+    } else {
+      throw py::type_error("counts must be contiguous uint16 or uint32");
+    }
+  }
+  return views;
+}
+
+/// `frames` is (frames, rows, items of one row).
+FramesView frames_view(const py::array& frames, SampleType type, Shape shape) {
+  const bool packed = type == SampleType::packed_big || type == SampleType::packed_little;
+  const std::size_t items = (packed ? (shape.width + 7) / 8 : shape.width) * shape.channels;
+  const py::ssize_t item_size = type == SampleType::uint16 ? 2 : 1;
+  if (frames.ndim() != 3 || frames.itemsize() != item_size ||
+      static_cast<std::size_t>(frames.shape(1)) != shape.height ||
+      static_cast<std::size_t>(frames.shape(2)) != items ||
+      (items > 1 && frames.strides(2) != item_size)) {
+    throw py::value_error("frames do not have the accumulator's layout");
+  }
+  const auto stride = [&](int axis) {
+    if (frames.shape(axis) <= 1) return py::ssize_t{0};
+    // The library would read a stride of 0 as "no gap".
+    if (frames.strides(axis) == 0) throw py::value_error("frames must not be broadcast");
+    return frames.strides(axis);
+  };
+  return {frames.data(), type, static_cast<std::size_t>(frames.shape(0)), stride(0), stride(1)};
+}
+
+void bind_theory(py::module_& module) {
+  py::class_<Sensor>(module, "Sensor")
+      .def(py::init([](std::uint32_t max_count, double noise, double dark, double threshold) {
+        const Sensor sensor{max_count, noise, dark, threshold};
+        validate(sensor);
+        return sensor;
+      }));
+  module.def("validate", [](const Sensor& sensor, double seconds, std::uint64_t frames) {
+    validate(sensor, {seconds, frames});
+  });
+  module.def("moments", [](const Sensor& sensor, const Dense<double>& theta) {
+    static_assert(sizeof(Moments) == 3 * sizeof(double));
+    Dense<double> result({theta.size(), py::ssize_t{3}});
+    const std::span out(reinterpret_cast<Moments*>(result.mutable_data()), input(theta).size());
+    released([&] { moments(sensor, input(theta), out); });
+    return result;
+  });
+  module.def("inverse_mean", [](const Sensor& sensor, const Dense<double>& mean) {
+    Dense<double> theta(mean.size());
+    released([&] { inverse_mean(sensor, input(mean), output(theta)); });
+    return theta;
+  });
+}
+
+void bind_accumulator(py::module_& module) {
+  py::enum_<SampleType>(module, "SampleType")
+      .value("uint8", SampleType::uint8)
+      .value("uint16", SampleType::uint16)
+      .value("packed_big", SampleType::packed_big)
+      .value("packed_little", SampleType::packed_little);
+  py::class_<Accumulator>(module, "Accumulator")
+      .def(py::init([](std::size_t height, std::size_t width, std::size_t channels) {
+        return Accumulator({height, width, channels});
+      }))
+      .def("add",
+           [](Accumulator& self, const py::array& frames, SampleType type, int threads) {
+             const FramesView view = frames_view(frames, type, self.shape());
+             released([&] { self.add(view, threads); });
+           })
+      .def("merge", &Accumulator::merge, py::call_guard<py::gil_scoped_release>())
+      .def("counts",
+           [](const py::object& self) {
+             const auto& accumulator = self.cast<const Accumulator&>();
+             const CountsView counts = accumulator.counts();
+             return py::array(
+                 counts.wide ? py::dtype::of<std::uint32_t>() : py::dtype::of<std::uint16_t>(),
+                 {accumulator.shape().size()}, {}, counts.data, self);
+           })
+      .def_property_readonly("frames", &Accumulator::frames)
+      .def_property_readonly("peak", &Accumulator::peak);
+}
+
+void bind_fusion(py::module_& module) {
+  using Arrays = std::vector<py::array>;
+  using Schedule = std::vector<std::pair<double, std::uint64_t>>;
+  py::class_<Fusion>(module, "Fusion")
+      .def(py::init([](const Sensor& sensor, const Schedule& pairs,
+                       std::optional<std::uint32_t> iterations, bool equal_start, bool clip) {
+        std::vector<Exposure> schedule;
+        for (const auto& [seconds, frames] : pairs) schedule.push_back({seconds, frames});
+        const FusionOptions options = {Method::snr, iterations,
+                                       equal_start ? Start::equal : Start::unsaturated, clip};
+        return released([&] { return Fusion(sensor, schedule, options); });
+      }))
+      .def(
+          "fuse",
+          [](const Fusion& self, const Arrays& counts, Dense<float>& out, int threads) {
+            const auto views = counts_views(counts, out);
+            const auto conflict = released([&] {
+              self.fuse(views, flat(out), {out.mutable_data()}, threads);
+              return self.find_conflict(views, flat(out));
+            });
+            return conflict ? std::optional(std::pair(conflict->longer, conflict->shorter))
+                            : std::nullopt;
+          },
+          py::arg(), py::arg().noconvert(), py::arg())
+      .def(
+          "sigma",
+          [](const Fusion& self, const Dense<float>& flux, int threads) {
+            Dense<float> out(flux.size());
+            released([&] { self.sigma({flux.data()}, flat(flux), {out.mutable_data()}, threads); });
+            return out;
+          })
+      .def("weights",
+           [](const Fusion& self, const Dense<float>& flux, py::ssize_t brackets, int threads) {
+             Dense<float> out({brackets, flux.size()});
+             released([&] {
+               for (py::ssize_t m = 0; m < brackets; ++m) {
+                 self.weight(static_cast<std::size_t>(m), {flux.data()}, flat(flux),
+                             {out.mutable_data(m)}, threads);
+               }
+             });
+             return out;
+           })
+      .def("saturated", [](const Fusion& self, const Arrays& counts, int threads) {
+        Dense<std::uint8_t> out(counts.at(0).size());
+        const auto views = counts_views(counts, out);
+        released([&] { self.saturated(views, flat(out), {out.mutable_data()}, threads); });
+        return out;
+      });
+}
+
+template <class Sample>
+py::array simulated_frames(const Sensor& sensor, const Dense<double>& flux, Exposure exposure,
+                           std::uint64_t seed, int threads) {
+  Dense<Sample> out({static_cast<py::ssize_t>(exposure.frames), flux.size()});
+  released([&] { simulate(sensor, input(flux), exposure, seed, output(out), threads); });
+  return out;
+}
+
+void bind_simulation(py::module_& module) {
+  module.def("simulate", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
+                            std::uint64_t frames, std::uint64_t seed, int threads) {
+    const auto run =
+        sensor.max_count > 255 ? simulated_frames<std::uint16_t> : simulated_frames<std::uint8_t>;
+    return run(sensor, flux, {seconds, frames}, seed, threads);
+  });
+  module.def("simulate_packed", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
+                                   std::uint64_t frames, std::uint64_t seed, int threads) {
+    const auto extent = [&](int axis) { return static_cast<std::size_t>(flux.shape(axis)); };
+    const Shape shape = {extent(0), extent(1), extent(2)};
+    Dense<std::uint8_t> out({std::size_t{frames}, extent(0), (extent(1) + 7) / 8, extent(2)});
+    released([&] {
+      simulate_packed(sensor, input(flux), shape, {seconds, frames}, seed, output(out), threads);
+    });
+    return out;
+  });
+  module.def("simulate_sum", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
+                                std::uint64_t frames, std::uint64_t seed, int threads) {
+    Dense<std::uint32_t> out(flux.size());
+    const std::uint32_t peak = released([&] {
+      return simulate_sum(sensor, input(flux), {seconds, frames}, seed, output(out), threads);
+    });
+    return std::pair(out, peak);
+  });
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  module.def("version", version);
+  module.def("instruction_set", instruction_set);
+  module.def("has_openmp", has_openmp);
+  module.def("default_threads", default_threads);
+  module.attr("MAX_COUNT") = limits::max_count;
+  module.attr("MAX_SUM") = limits::sum;
+  bind_theory(module);
+  bind_accumulator(module);
+  bind_fusion(module);
+  bind_simulation(module);
+}

@@ -1,0 +1,43 @@
+// Sums frames as they arrive.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "qishdr/export.hpp"
+#include "qishdr/views.hpp"
+
+namespace qishdr {
+
+/// Holds one counter a pixel: 16 bits wide while the sums are sure to fit, then 32.
+/// Use an Accumulator from one thread at a time.
+class QISHDR_API Accumulator {
+ public:
+  explicit Accumulator(Shape shape);
+
+  /// Adds all of `frames`. If they would take frames x peak to 2^32, it throws and adds none.
+  /// `threads` = 0 means default_threads(), here and throughout the library.
+  void add(const FramesView& frames, int threads = 0);
+
+  /// Adds the frames that `other` has summed.
+  void merge(const Accumulator& other);
+
+  /// Valid until the next add() or merge().
+  [[nodiscard]] CountsView counts() const;
+  [[nodiscard]] Shape shape() const { return shape_; }
+  [[nodiscard]] std::uint64_t frames() const { return frames_; }
+  /// The highest value in any frame so far; packed frames count as 1.
+  [[nodiscard]] std::uint32_t peak() const { return peak_; }
+
+ private:
+  void add_unchecked(const FramesView& frames, int threads);
+  void widen();
+
+  Shape shape_;
+  std::vector<std::uint16_t> narrow_;
+  std::vector<std::uint32_t> wide_;
+  std::uint64_t frames_ = 0;
+  std::uint32_t peak_ = 0;
+};
+
+}  // namespace qishdr

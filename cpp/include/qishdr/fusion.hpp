@@ -1,0 +1,79 @@
+// Fuses exposure brackets into a flux image.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "qishdr/export.hpp"
+#include "qishdr/sensor.hpp"
+#include "qishdr/views.hpp"
+
+namespace qishdr {
+
+enum class Method : std::uint8_t {
+  /// Gnanasambandam and Chan's Algorithm 1.
+  snr,
+};
+
+enum class Start : std::uint8_t {
+  /// The estimate of the longest bracket that is not full.
+  unsaturated,
+  /// The mean of all brackets' estimates, as in the paper.
+  equal,
+};
+
+struct FusionOptions {
+  Method method = Method::snr;
+  /// That many weight updates; unset runs each pixel to convergence.
+  std::optional<std::uint32_t> iterations = std::nullopt;
+  Start start = Start::unsaturated;
+  /// False lets flux go negative, so that dark regions average to the truth.
+  bool clip = true;
+
+  bool operator==(const FusionOptions&) const = default;
+};
+
+/// Two brackets whose brightness contradicts their exposure times.
+struct ExposureConflict {
+  std::size_t longer = 0;
+  std::size_t shorter = 0;
+};
+
+namespace detail {
+struct Plan;
+}
+
+/// The tables for one sensor and schedule. Immutable, cheap to copy and safe to share between
+/// threads. Tables of recent schedules are cached, so building the same Fusion again is cheap too.
+/// Brackets and weights are always in the order of `schedule`.
+class QISHDR_API Fusion {
+ public:
+  Fusion(const Sensor& sensor, std::span<const Exposure> schedule,
+         const FusionOptions& options = {});
+
+  /// Writes the fused flux. A count above frames x max_count throws, and leaves `flux` unspecified.
+  void fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
+            int threads = 0) const;
+
+  /// The standard deviation of a fused pixel of that flux.
+  void sigma(ImageView<const float> flux, Shape shape, ImageView<float> out, int threads = 0) const;
+
+  /// The share of one bracket in a fused pixel of that flux.
+  void weight(std::size_t bracket, ImageView<const float> flux, Shape shape, ImageView<float> out,
+              int threads = 0) const;
+
+  /// 1 where a pixel is full in every bracket, so that its flux is a lower bound; otherwise 0.
+  void saturated(std::span<const CountsView> counts, Shape shape, ImageView<std::uint8_t> out,
+                 int threads = 0) const;
+
+  /// Looks, in a sample of pixels, for brackets that disagree on the flux by over a factor of two.
+  [[nodiscard]] std::optional<ExposureConflict> find_conflict(std::span<const CountsView> counts,
+                                                              Shape shape) const;
+
+ private:
+  std::shared_ptr<const detail::Plan> plan_;
+};
+
+}  // namespace qishdr

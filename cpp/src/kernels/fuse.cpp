@@ -1,0 +1,335 @@
+// Algorithm 1, over tiles of pixels.
+//
+// With S the brackets' own estimates, an update is F(rate) = S[0] + sum of w[m] (S[m] - S[0]).
+// The weights are linear over a table cell, so F is too, and its fixed point there is solved for
+// directly. Two such steps settle most pixels; the rest are gathered and finished apart.
+#include "kernels/isa.hpp"
+#include "kernels/simd.hpp"
+
+namespace qishdr::detail::QISHDR_ISA {
+namespace {
+
+constexpr std::size_t tile = 256;
+constexpr std::size_t most_brackets = 64;
+constexpr int most_steps = 100;
+constexpr std::int32_t one_bits = 0x3F800000;
+constexpr float infinity = __builtin_inff();
+
+/// Row 0 holds S[0] and row m holds S[m] - S[0]. An odd last pair is filled with zeros.
+template <std::size_t Width>
+using Terms = float[most_brackets + 1][Width];
+
+struct Cell {
+  Ints row;
+  Floats width;
+  /// The rate's place in the cell, from 0 to 1.
+  Floats place;
+};
+
+[[gnu::always_inline]] inline Cell locate(const CellIndex& cells, Floats rate) {
+  const Floats x = min(max(rate, Floats{}), splat(cells.ceiling)) + cells.offset;
+  const auto bits = bits_as<Ints>(x);
+  Ints row = (bits >> coarse_shift) - cells.first;
+  Ints size = Ints{} + (1 << coarse_shift);
+  if (cells.splits != nullptr) {
+    const auto split = gather<Ints>(cells.splits, row);
+    const Ints shift = split & 31;
+    row = (split >> 5) + ((bits & (size - 1)) >> shift);
+    size = (Ints{} + 1) << shift;
+  }
+  const auto low = bits_as<Floats>(bits & -size);
+  const Floats width = bits_as<Floats>((bits & -size) + size) - low;
+  return {row, width, (x - low) / width};
+}
+
+/// F at the rate, and its change over the cell.
+struct Update {
+  Floats value;
+  Floats change;
+};
+
+template <std::size_t Width>
+[[gnu::always_inline]] inline Update update(const float* rows, std::size_t pairs,
+                                            const std::int32_t* offsets, Floats place,
+                                            const Terms<Width>& terms, std::size_t i) {
+  auto value = load<Floats>(&terms[0][i]);
+  Floats change = {};
+  for (std::size_t pair = 0; pair < pairs; ++pair) {
+    const Columns row = load_rows(rows + 4 * pair, offsets);
+    const auto first = load<Floats>(&terms[2 * pair + 1][i]);
+    const auto second = load<Floats>(&terms[2 * pair + 2][i]);
+    value += row.a * first + row.b * second;
+    change += row.c * first + row.d * second;
+  }
+  return {value + change * place, change};
+}
+
+Floats interpolate(const EstimateLookup& table, Words count) {
+  const Words deficit = table.full - count;
+  const Ints upper = deficit < count;
+  const Ints bits = bits_as<Ints>(to_floats(bits_as<Ints>(min(count, deficit))) + 1.0F) - one_bits;
+  const auto shift = static_cast<int>(table.shift);
+  std::int32_t offsets[lanes];
+  store(offsets, ((bits >> shift) + (upper & table.upper)) * 2);
+  const Columns row = load_rows(table.theta, offsets);
+  return row.a + row.b * to_floats(bits & ((1 << shift) - 1));
+}
+
+/// `Pairs` = 0 leaves the number of pairs of brackets to run time.
+template <std::size_t Pairs>
+class TileFusion {
+ public:
+  explicit TileFusion(const FuseTables& tables) : tables_(tables) {
+    if (tables.brackets % 2 == 0) __builtin_memset(terms_[tables.brackets], 0, sizeof terms_[0]);
+  }
+
+  /// Fuses `size` pixels, a multiple of `lanes`, from `first` on.
+  bool run(const CountsRun* counts, std::size_t first, std::size_t size, float* flux) {
+    size_ = size;
+    for (std::size_t m = 0; m < tables_.brackets; ++m) {
+      const bool valid =
+          counts[m].wide ? estimate(m, static_cast<const std::uint32_t*>(counts[m].data) + first)
+                         : estimate(m, static_cast<const std::uint16_t*>(counts[m].data) + first);
+      if (!valid) return false;
+    }
+    if (tables_.equal_start) start_equal();
+    if (tables_.iterations < 0) {
+      converge();
+    } else {
+      for (std::int64_t n = 0; n < tables_.iterations; ++n) {
+        pass([](Floats, const Update& next, Floats, Floats, std::size_t) { return next.value; });
+      }
+    }
+    finish(flux + first);
+    return true;
+  }
+
+ private:
+  [[nodiscard]] std::size_t pairs() const { return Pairs != 0 ? Pairs : tables_.brackets / 2; }
+
+  static Words load_counts(const std::uint16_t* counts) { return load_widened(counts); }
+  static Words load_counts(const std::uint32_t* counts) { return load<Words>(counts); }
+
+  /// Fills one row of terms. `start_` is infinite until a bracket is not full.
+  template <class Count>
+  bool estimate(std::size_t m, const Count* counts) {
+    const EstimateLookup table = tables_.estimates[m];
+    const std::size_t size = size_;
+    // Looking up a private copy keeps reads inside the table, whatever happens to the counts.
+    Words highest = {};
+    for (std::size_t i = 0; i < size; i += lanes) {
+      const Words count = load_counts(counts + i);
+      highest = max(highest, count);
+      store(offsets_ + i, count);
+      __builtin_prefetch(counts + i + tile);
+    }
+    if (lane_mask(highest > table.full) != 0) return false;
+    for (std::size_t i = 0; i < size; i += lanes) {
+      const auto count = load<Words>(offsets_ + i);
+      const Floats theta = table.shift == 0 ? gather<Floats>(table.theta, offsets_ + i)
+                                            : max(interpolate(table, count), lowest());
+      const Floats own = theta * table.scale;
+      const Floats usable = count == table.full ? splat(infinity) : own;
+      if (m == 0) {
+        store(&terms_[0][i], own);
+        store(start_ + i, usable);
+      } else {
+        store(&terms_[m][i], own - load<Floats>(&terms_[0][i]));
+        const auto start = load<Floats>(start_ + i);
+        store(start_ + i, start == infinity ? usable : start);
+      }
+    }
+    if (m + 1 == tables_.brackets) __builtin_memcpy(rate_, start_, sizeof rate_);
+    return true;
+  }
+
+  [[nodiscard]] Floats lowest() const { return splat(tables_.lowest_flux); }
+
+  void start_equal() {
+    for (std::size_t i = 0; i < size_; i += lanes) {
+      Floats sum = {};
+      for (std::size_t m = 1; m < tables_.brackets; ++m) sum += load<Floats>(&terms_[m][i]);
+      store(rate_ + i, load<Floats>(&terms_[0][i]) + sum / static_cast<float>(tables_.brackets));
+    }
+  }
+
+  /// Sets each rate to step(rate, update, cell width, place in cell, pixel).
+  template <class Step>
+  [[gnu::always_inline]] void pass(const Step& step) {
+    const CellIndex cells = tables_.cells;
+    const float* rows = tables_.rows;
+    const std::size_t size = size_;
+    const std::size_t count = pairs();
+    for (std::size_t i = 0; i < size; i += lanes) {
+      const Cell cell = locate(cells, load<Floats>(rate_ + i));
+      store(offsets_ + i, cell.row * static_cast<std::int32_t>(4 * count));
+      store(width_ + i, cell.width);
+      store(place_ + i, cell.place);
+    }
+    for (std::size_t i = 0; i < size; i += lanes) {
+      const auto place = load<Floats>(place_ + i);
+      const Update next = update(rows, count, offsets_ + i, place, terms_, i);
+      const Floats rate = min(max(load<Floats>(rate_ + i), Floats{}), splat(cells.ceiling));
+      store(rate_ + i, step(rate, next, load<Floats>(width_ + i), place, i));
+    }
+  }
+
+  /// The distance to the cell's fixed point in cells, limited to twice a plain update.
+  static Floats newton(Floats rate, const Update& next, Floats width) {
+    return (next.value - rate) / max(width - next.change, 0.5F * width);
+  }
+
+  /// Below zero the weights are those of zero, so there an update is final.
+  static Ints below_zero(Floats rate, const Update& next) { return max(rate, next.value) <= 0; }
+
+  void converge() {
+    pass([](Floats rate, const Update& next, Floats width, Floats, std::size_t) {
+      return rate + width * newton(rate, next, width);
+    });
+    pass([this](Floats rate, const Update& next, Floats width, Floats place, std::size_t i) {
+      const Floats cells = newton(rate, next, width);
+      const Ints negative = below_zero(rate, next);
+      const Ints near = (abs(place + cells - 0.5F) <= 1) & (next.change < 0.5F * width);
+      const Ints full = load<Floats>(start_ + i) == infinity;
+      moving_[i / lanes] = static_cast<std::uint8_t>(lane_mask(~(near | negative | full)));
+      return negative ? next.value : rate + width * cells;
+    });
+    std::int32_t pixels[tile + lanes];
+    std::size_t count = 0;
+    for (std::size_t v = 0; v < size_ / lanes; ++v) {
+      for (unsigned mask = moving_[v]; mask != 0; mask &= mask - 1) {
+        pixels[count++] = static_cast<std::int32_t>(v * lanes) + __builtin_ctz(mask);
+      }
+    }
+    for (std::size_t i = count; i % lanes != 0; ++i) pixels[i] = pixels[count - 1];
+    for (std::size_t i = 0; i < count; i += lanes) settle(pixels + i);
+  }
+
+  /// Finishes one vector of pixels. A lane stops on its own, so its neighbours cannot affect it.
+  void settle(const std::int32_t* pixels) {
+    Terms<lanes> terms;
+    for (std::size_t m = 0; m <= 2 * pairs(); ++m) {
+      store(terms[m], gather<Floats>(terms_[m], pixels));
+    }
+    auto rate = gather<Floats>(rate_, pixels);
+    // A fixed point lies between these; bisecting there breaks the cycles of plain updates.
+    Floats low = splat(-infinity);
+    Floats high = splat(infinity);
+    Ints done = {};
+    for (int n = 0; n < most_steps && lane_mask(~done) != 0; ++n) {
+      const Floats now = min(max(rate, Floats{}), splat(tables_.cells.ceiling));
+      const Cell cell = locate(tables_.cells, now);
+      std::int32_t offsets[lanes];
+      store(offsets, cell.row * static_cast<std::int32_t>(4 * pairs()));
+      const Update next = update(tables_.rows, pairs(), offsets, cell.place, terms, 0);
+      const Ints rising = next.value > now;
+      low = rising ? now : low;
+      high = rising ? high : now;
+
+      const Floats slack = cell.width - next.change;
+      const Floats exact = (next.value - now) / slack;
+      const Floats margin = slack > 0.5F * cell.width ? splat(1) : splat(0.51F);
+      const Ints found = (slack > 0) & (abs(cell.place + exact - 0.5F) <= margin);
+      // With no fixed point in this cell, crawling through it would gain nothing.
+      const Floats cells = newton(now, next, cell.width);
+      Floats moved =
+          now + cell.width * (rising ? max(cells, splat(0.5F)) : min(cells, splat(-0.5F)));
+      moved = ((moved > low) & (moved < high)) ? moved : 0.5F * (low + high);
+      moved = found ? now + cell.width * exact : moved;
+      const Ints negative = below_zero(now, next);
+      rate = done ? rate : (negative ? next.value : moved);
+      done |= found | negative | (high - low < 0.01F * cell.width);
+    }
+    for (std::size_t lane = 0; lane < lanes; ++lane) rate_[pixels[lane]] = rate[lane];
+  }
+
+  void finish(float* flux) const {
+    const Floats ceiling = splat(tables_.cells.ceiling);
+    const Floats floor = lowest();
+    const float dark = tables_.dark_current;
+    const std::size_t size = size_;
+    for (std::size_t i = 0; i < size; i += lanes) {
+      const Floats rate = load<Floats>(start_ + i) == infinity ? ceiling : load<Floats>(rate_ + i);
+      store(flux + i, max(min(rate, ceiling) - dark, floor));
+    }
+  }
+
+  const FuseTables& tables_;
+  std::size_t size_ = 0;
+  alignas(cache_line) float start_[tile];
+  float rate_[tile];
+  float width_[tile];
+  float place_[tile];
+  std::int32_t offsets_[tile];
+  Terms<tile> terms_;
+  std::uint8_t moving_[tile / lanes];
+};
+
+/// Looks each combination of sums up in one table.
+class DirectFusion {
+ public:
+  explicit DirectFusion(const FuseTables& tables) : tables_(tables) {}
+
+  bool run(const CountsRun* counts, std::size_t first, std::size_t size, float* flux) const {
+    std::uint32_t index[tile] = {};
+    Ints invalid = {};
+    for (std::size_t m = 0; m < tables_.brackets; ++m) {
+      const CountsRun run = counts[m];
+      const std::uint32_t full = tables_.estimates[m].full;
+      for (std::size_t i = 0; i < size; i += lanes) {
+        const Words count =
+            run.wide ? load<Words>(static_cast<const std::uint32_t*>(run.data) + first + i)
+                     : load_widened(static_cast<const std::uint16_t*>(run.data) + first + i);
+        invalid |= count > full;
+        store(index + i, load<Words>(index + i) * (full + 1) + count);
+      }
+    }
+    if (lane_mask(invalid) != 0) return false;
+    for (std::size_t i = 0; i < size; i += lanes) {
+      store(flux + first + i, gather<Floats>(tables_.direct, index + i));
+    }
+    return true;
+  }
+
+ private:
+  const FuseTables& tables_;
+};
+
+template <class Fusion>
+bool fuse_tiles(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux) {
+  Fusion fusion(tables);
+  const std::size_t whole = size - size % lanes;
+  for (std::size_t first = 0; first < whole; first += tile) {
+    if (!fusion.run(counts, first, min(tile, whole - first), flux)) return false;
+  }
+  if (whole == size) return true;
+  // The last pixels go through the same vector code, so a pixel's place never changes its value.
+  std::uint32_t padded[most_brackets][lanes] = {};
+  CountsRun runs[most_brackets];
+  for (std::size_t m = 0; m < tables.brackets; ++m) {
+    const std::size_t bytes = counts[m].wide ? 4 : 2;
+    __builtin_memcpy(padded[m], static_cast<const char*>(counts[m].data) + whole * bytes,
+                     (size - whole) * bytes);
+    runs[m] = {padded[m], counts[m].wide};
+  }
+  float tail[lanes];
+  if (!fusion.run(runs, 0, lanes, tail)) return false;
+  __builtin_memcpy(flux + whole, tail, (size - whole) * sizeof(float));
+  return true;
+}
+
+}  // namespace
+
+bool fuse(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux) {
+  if (tables.direct != nullptr) return fuse_tiles<DirectFusion>(tables, counts, size, flux);
+  switch (tables.brackets / 2) {
+    case 1:
+      return fuse_tiles<TileFusion<1>>(tables, counts, size, flux);
+    case 2:
+      return fuse_tiles<TileFusion<2>>(tables, counts, size, flux);
+    default:
+      return fuse_tiles<TileFusion<0>>(tables, counts, size, flux);
+  }
+}
+
+}  // namespace qishdr::detail::QISHDR_ISA

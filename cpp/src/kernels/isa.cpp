@@ -1,0 +1,7 @@
+#include "kernels/isa.hpp"
+
+namespace qishdr::detail::QISHDR_ISA {
+
+const Kernels kernels = {QISHDR_ISA_NAME, sum_uint8, sum_uint16, sum_packed, fuse, draw, draw_sum};
+
+}  // namespace qishdr::detail::QISHDR_ISA

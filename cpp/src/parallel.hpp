@@ -1,0 +1,23 @@
+// The library's one use of OpenMP: thread count, exceptions, interruption and fork.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+
+namespace qishdr::detail {
+
+/// The number of threads that a `threads` argument stands for.
+int resolve_threads(int threads);
+
+/// Runs task(0) ... task(count - 1) in any order. After the first exception no task starts, and
+/// the exception is rethrown on the calling thread.
+void parallel_for(std::size_t count, int threads, const std::function<void(std::size_t)>& task);
+
+/// Runs task(begin, end) over [0, count) in ranges of `grain`.
+void parallel_ranges(std::size_t count, std::size_t grain, int threads,
+                     const std::function<void(std::size_t, std::size_t)>& task);
+
+/// For a task that may run longer than about 0.1 s: call it often, and return when it is true.
+bool stop_requested();
+
+}  // namespace qishdr::detail

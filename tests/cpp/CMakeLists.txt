@@ -1,0 +1,12 @@
+add_executable(qishdr_tests main.cpp test_accumulator.cpp test_fusion.cpp test_runtime.cpp)
+target_link_libraries(qishdr_tests PRIVATE qishdr)
+# The tests of private parts need their symbols, which a shared library hides.
+if(BUILD_SHARED_LIBS)
+  message(FATAL_ERROR "QISHDR_TESTS needs the static library; turn BUILD_SHARED_LIBS off")
+endif()
+target_include_directories(qishdr_tests PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
+
+add_test(NAME core COMMAND qishdr_tests)
+add_test(NAME core_baseline COMMAND qishdr_tests)
+set_tests_properties(core_baseline PROPERTIES ENVIRONMENT QISHDR_ISA=baseline)
+set_tests_properties(core core_baseline PROPERTIES TIMEOUT 120)

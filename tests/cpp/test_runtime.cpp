@@ -1,0 +1,51 @@
+#include <unistd.h>
+
+#include <climits>
+#include <filesystem>
+#include <fstream>
+#include <map>
+#include <vector>
+
+#include "check.hpp"
+#include "cpu_quota.hpp"
+#include "parallel.hpp"
+
+using namespace qishdr::detail;
+namespace fs = std::filesystem;
+
+TEST(every_task_runs_once) {
+  std::vector<int> runs(1001);
+  parallel_for(runs.size(), 3, [&](std::size_t i) { ++runs[i]; });
+  CHECK(runs == std::vector<int>(1001, 1));
+}
+
+TEST(an_exception_in_a_task_reaches_the_caller) {
+  CHECK(refuses("task 57", [] {
+    parallel_for(100, 3, [](std::size_t i) {
+      if (i == 57) throw std::invalid_argument("task 57");
+    });
+  }));
+}
+
+static int quota_given(const std::map<std::string, std::string>& files) {
+  const fs::path root = fs::temp_directory_path() / ("qishdr-" + std::to_string(getpid()));
+  for (const auto& [name, text] : files) {
+    fs::create_directories((root / name).parent_path());
+    std::ofstream(root / name) << text;
+  }
+  const int quota = cpu_quota(root);
+  fs::remove_all(root);
+  return quota;
+}
+
+TEST(cpu_quotas_are_read_from_both_cgroup_versions) {
+  CHECK(quota_given({}) == INT_MAX);
+  CHECK(quota_given({{"proc/self/cgroup", "0::/\n"}, {"sys/fs/cgroup/cpu.max", "max 100000\n"}}) ==
+        INT_MAX);
+  CHECK(quota_given({{"proc/self/cgroup", "0::/pod/job\n"},
+                     {"sys/fs/cgroup/pod/cpu.max", "250000 100000\n"},
+                     {"sys/fs/cgroup/pod/job/cpu.max", "800000 100000\n"}}) == 3);
+  CHECK(quota_given({{"proc/self/cgroup", "3:cpuset:/\n2:cpu,cpuacct:/hidden\n"},
+                     {"sys/fs/cgroup/cpu/cpu.cfs_quota_us", "50000\n"},
+                     {"sys/fs/cgroup/cpu/cpu.cfs_period_us", "100000\n"}}) == 1);
+}
