@@ -1,0 +1,46 @@
+"""Calibrated HDR images from photon-counting sensors.
+
+Units are seconds and electrons; flux is photoelectrons per second per pixel.
+"""
+
+import importlib as _importlib
+import types as _types
+import typing as _typing
+
+from . import _core
+from ._accumulate import Accumulator, accumulate
+from ._bracket import Bracket
+from ._build_info import build_info
+from ._fuse import fuse
+from ._image import HDRImage
+from ._sensor import Sensor
+from ._simulate import simulate, simulate_bracket
+
+if _typing.TYPE_CHECKING:
+    from . import io, theory
+
+__version__ = _core.version()
+__all__ = [
+    "Accumulator",
+    "Bracket",
+    "HDRImage",
+    "Sensor",
+    "accumulate",
+    "build_info",
+    "fuse",
+    "io",
+    "simulate",
+    "simulate_bracket",
+    "theory",
+]
+
+
+def __getattr__(name: str) -> _types.ModuleType:
+    """Load a topic module on first use."""
+    if name in __all__:
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

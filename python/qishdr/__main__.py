@@ -1,0 +1,5 @@
+"""``python -m qishdr``."""
+
+from .cli import main
+
+raise SystemExit(main())

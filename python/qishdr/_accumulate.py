@@ -1,0 +1,166 @@
+"""Summing frames into a Bracket."""
+
+import os
+import threading
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _chunks, _core, _exposure
+from ._bracket import Bracket
+
+
+class Accumulator:
+    """Sums frames as they arrive, for live capture. The arguments are those of `accumulate`.
+
+    One thread may add frames while another takes brackets.
+
+    >>> live = Accumulator("1ms")
+    >>> live.add(np.ones((10, 4, 6), bool))
+    >>> live.bracket()
+    Bracket(shape=(4, 6), frames=10, exposure=0.001)
+    """
+
+    def __init__(
+        self,
+        exposure: float | str,
+        *,
+        packed: bool = False,
+        width: int | None = None,
+        bit_order: Literal["big", "little"] = "big",
+        threads: int | None = None,
+    ) -> None:
+        self._exposure = _exposure.seconds(exposure)
+        self._packed = _checks.flag("packed", packed)
+        _checks.choice("bit_order", bit_order, "big", "little")
+        if not packed and (width is not None or bit_order != "big"):
+            raise ValueError("width and bit_order describe packed frames; add packed=True")
+        self._width = None if width is None else _checks.integer("width", width, 1, 2**48)
+        self._bit_order = bit_order
+        self._threads = _checks.threads(threads)
+        self._lock = threading.Lock()
+        self._shape: tuple[int, ...] = ()
+        self._sums: _core.Accumulator | None = None
+
+    @property
+    def frames(self) -> int:
+        """The number of frames added so far."""
+        return 0 if self._sums is None else self._sums.frames
+
+    def add(self, chunk: ArrayLike) -> None:
+        """Add frames of shape (T, H, W) or (T, H, W, C). If this raises, none were added."""
+        stack = chunk if _is_stored_array(chunk) else _checks.numeric("frames", chunk)
+        self._add(stack)
+
+    def bracket(self) -> Bracket:
+        """The sum so far. Later frames do not change it."""
+        with self._lock:
+            return self._bracket(copy=True)
+
+    def _add(self, stack: Any) -> None:
+        with self._lock:
+            shape = self._image_shape(stack)
+            if stack.shape[0] == 0:
+                return
+            # One piece goes in whole or not at all. Several are summed apart and then merged.
+            sums = None
+            for piece in _chunks.pieces(stack, self._packed):
+                if sums is None:
+                    whole = len(piece) == stack.shape[0]
+                    sums = (
+                        self._sums if whole and self._sums else _core.Accumulator(*(*shape, 1)[:3])
+                    )
+                sums.add(piece, self._sample_type(piece), self._threads)
+            if self._sums is None:
+                self._sums, self._shape = sums, shape
+            elif sums is not None and sums is not self._sums:
+                self._sums.merge(sums)
+
+    def _image_shape(self, stack: Any) -> tuple[int, ...]:
+        found = tuple(stack.shape)
+        if len(found) not in (3, 4):
+            raise ValueError(
+                f"frames must have shape (T, H, W) or (T, H, W, C), got {found}; "
+                "for a single frame, pass frame[None]"
+            )
+        _checks.image_shape("each frame", found[1:])
+        _checks.integer("the number of frames", found[0], 0, _core.MAX_SUM)
+        height, width, *channels = found[1:]
+        if self._packed:
+            if stack.dtype != np.uint8:
+                raise TypeError(f"packed frames must be uint8, got {stack.dtype}")
+            if self._width is not None and (self._width + 7) // 8 != width:
+                raise ValueError(
+                    f"width={self._width} does not fit packed rows of {width} bytes, which hold "
+                    f"{8 * width - 7} to {8 * width} pixels"
+                )
+            width = self._width or 8 * width
+        shape = (height, width, *channels)
+        if self._sums is not None and shape != self._shape:
+            raise ValueError(
+                f"frame {self.frames} has shape {shape}, but earlier frames have {self._shape}"
+            )
+        return shape
+
+    def _sample_type(self, piece: _checks.Counts) -> _core.SampleType:
+        types = _core.SampleType
+        if self._packed:
+            return types.packed_big if self._bit_order == "big" else types.packed_little
+        return types.uint8 if piece.itemsize == 1 else types.uint16
+
+    def _bracket(self, *, copy: bool) -> Bracket:
+        if self._sums is None:
+            raise ValueError("there are no frames to sum")
+        counts = self._sums.counts().reshape(self._shape)
+        return Bracket(
+            counts.copy() if copy else counts, self.frames, self._exposure, peak=self._sums.peak
+        )
+
+
+def accumulate(
+    frames: ArrayLike | Iterable[ArrayLike],
+    exposure: float | str,
+    *,
+    packed: bool = False,
+    width: int | None = None,
+    bit_order: Literal["big", "little"] = "big",
+    threads: int | None = None,
+) -> Bracket:
+    """Sum the frames of one exposure. Memory does not grow with their number.
+
+    Args:
+        frames: An array of shape (T, H, W) or (T, H, W, C), which may be strided, memory-mapped,
+            h5py or Zarr; or an iterable of single frames. Values are whole photon counts.
+        exposure: The time of one frame, in seconds or as text such as ``"10us"``.
+        packed: The width axis holds eight 1-bit pixels a byte, as from `numpy.packbits`.
+        width: The true width of packed frames, if their rows are padded.
+        bit_order: Whether the first packed pixel is a byte's high ("big") or low ("little") bit.
+        threads: The number of threads; by default, all that the process may use.
+
+    >>> accumulate(np.full((5, 1, 1), 0b10100000, np.uint8), 1e-3, packed=True, width=3).counts
+    array([[5, 0, 5]], dtype=uint16)
+    """
+    total = Accumulator(exposure, packed=packed, width=width, bit_order=bit_order, threads=threads)
+    if _is_stored_array(frames):
+        total._add(frames)
+    elif hasattr(frames, "__array__") or isinstance(frames, memoryview):
+        total._add(_checks.numeric("frames", frames))
+    elif isinstance(frames, Iterable) and not isinstance(frames, str | bytes | os.PathLike):
+        for index, item in enumerate(frames):
+            frame = _checks.numeric(f"frame {index}", item)
+            _checks.image_shape(f"frame {index}", frame.shape)
+            total._add(frame[None])
+    else:
+        raise TypeError(
+            f"frames must be an array or an iterable of frames, got {type(frames).__name__}"
+        )
+    return total._bracket(copy=False)
+
+
+def _is_stored_array(value: object) -> bool:
+    """Whether `value` is read by slicing, as h5py and Zarr arrays are."""
+    return not isinstance(value, np.ndarray) and all(
+        hasattr(value, name) for name in ("shape", "dtype", "__getitem__")
+    )

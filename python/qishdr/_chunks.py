@@ -1,0 +1,83 @@
+"""Cuts a stack of frames into pieces that the summing kernels can read, in bounded memory."""
+
+import contextlib
+import math
+import mmap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks, _core
+from ._checks import Counts
+
+# Ctrl-C is seen between pieces, so even those that cost no memory are bounded.
+_IN_PLACE_BYTES = 1 << 30
+_MAPPED_BYTES = 32 << 20
+_COPIED_BYTES = 8 << 20
+
+
+def pieces(stack: Any, packed: bool) -> Iterator[Counts]:
+    """Yield uint8 or uint16 arrays of shape (frames, H, row) that together cover `stack`."""
+    mapping = _shared_mapping(stack)
+    if isinstance(stack, np.ndarray):
+        frame_bytes = stack[0].nbytes
+        budget = _IN_PLACE_BYTES if _is_readable(stack) else _COPIED_BYTES
+        if mapping is not None:
+            budget = min(budget, _MAPPED_BYTES)
+            # Reading part of a frame brings in the pages around it too.
+            frame_bytes = max(frame_bytes, abs(stack.strides[0]))
+        step = max(1, budget // frame_bytes)
+    else:
+        step = _stored_step(stack)
+    for start in range(0, stack.shape[0], step):
+        piece = _checks.numeric("frames", stack[start : start + step])
+        if not _is_readable(piece):
+            piece = _converted(piece, packed)
+        if piece.dtype == np.bool_:
+            piece = piece.view(np.uint8)
+        yield piece.reshape(len(piece), piece.shape[1], -1)
+        if mapping is not None:
+            # The pages stay in the system's cache; they only leave this process's resident set.
+            with contextlib.suppress(OSError):
+                mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def _stored_step(stack: Any) -> int:
+    """Frames to read at once from h5py or Zarr, in whole chunks so that none is decoded twice."""
+    frame_bytes: int = math.prod(stack.shape[1:]) * getattr(stack.dtype, "itemsize", 8)
+    step = max(1, _COPIED_BYTES // frame_bytes)
+    chunks = getattr(stack, "chunks", None)
+    if chunks and isinstance(chunks[0], int):
+        if chunks[0] * frame_bytes <= _MAPPED_BYTES:
+            return max(1, step // chunks[0]) * chunks[0]
+        return max(1, _MAPPED_BYTES // frame_bytes)
+    return step
+
+
+def _is_readable(stack: NDArray[Any]) -> bool:
+    """Whether the kernels can read this memory as it is."""
+    frame_stride, row_stride = stack.strides[:2]
+    row = stack[0, 0]
+    return (
+        stack.dtype in (np.uint8, np.uint16, np.bool_)
+        and stack.flags.aligned
+        and row.flags.c_contiguous
+        and (frame_stride != 0 or len(stack) == 1)
+        and (abs(row_stride) >= row.nbytes or stack.shape[1] == 1)
+    )
+
+
+def _converted(piece: NDArray[Any], packed: bool) -> Counts:
+    highest = _checks.whole_numbers("frames", piece, 0xFF if packed else _core.MAX_COUNT)
+    return np.array(piece, dtype=np.uint8 if highest <= 0xFF else np.uint16, order="C")
+
+
+def _shared_mapping(stack: object) -> mmap.mmap | None:
+    """The file mapping under `stack`, if dropping its pages loses nothing."""
+    shared = False
+    while isinstance(stack, np.ndarray):
+        shared = isinstance(stack, np.memmap) and stack.mode in ("r", "r+", "w+")
+        stack = stack.base
+    return stack if shared and isinstance(stack, mmap.mmap) else None

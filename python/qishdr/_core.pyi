@@ -1,0 +1,71 @@
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Doubles: TypeAlias = NDArray[np.float64]
+_Floats: TypeAlias = NDArray[np.float32]
+_Counts: TypeAlias = NDArray[np.unsignedinteger[Any]]
+
+MAX_COUNT: int
+MAX_SUM: int
+
+def version() -> str: ...
+def instruction_set() -> str: ...
+def has_openmp() -> bool: ...
+def default_threads() -> int: ...
+
+class Sensor:
+    def __init__(
+        self, max_count: int, read_noise: float, dark_current: float, threshold: float, /
+    ) -> None: ...
+
+def validate(sensor: Sensor, seconds: float, frames: int, /) -> None: ...
+def moments(sensor: Sensor, theta: _Doubles, /) -> _Doubles: ...
+def inverse_mean(sensor: Sensor, mean: _Doubles, /) -> _Doubles: ...
+
+class SampleType:
+    uint8: ClassVar[SampleType]
+    uint16: ClassVar[SampleType]
+    packed_big: ClassVar[SampleType]
+    packed_little: ClassVar[SampleType]
+
+class Accumulator:
+    def __init__(self, height: int, width: int, channels: int, /) -> None: ...
+    def add(self, frames: _Counts, type: SampleType, threads: int, /) -> None: ...
+    def merge(self, other: Accumulator, /) -> None: ...
+    def counts(self) -> _Counts:
+        """A flat view, valid until the next add or merge."""
+    @property
+    def frames(self) -> int: ...
+    @property
+    def peak(self) -> int: ...
+
+class Fusion:
+    def __init__(
+        self,
+        sensor: Sensor,
+        schedule: Sequence[tuple[float, int]],
+        iterations: int | None,
+        equal_start: bool,
+        clip: bool,
+        /,
+    ) -> None: ...
+    def fuse(
+        self, counts: Sequence[_Counts], out: _Floats, threads: int, /
+    ) -> tuple[int, int] | None:
+        """Returns the longer and the shorter of two brackets that contradict each other."""
+    def sigma(self, flux: _Floats, threads: int, /) -> _Floats: ...
+    def weights(self, flux: _Floats, brackets: int, threads: int, /) -> _Floats: ...
+    def saturated(self, counts: Sequence[_Counts], threads: int, /) -> NDArray[np.uint8]: ...
+
+def simulate(
+    sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /
+) -> _Counts: ...
+def simulate_packed(
+    sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /
+) -> NDArray[np.uint8]: ...
+def simulate_sum(
+    sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /
+) -> tuple[NDArray[np.uint32], int]: ...

@@ -1,0 +1,137 @@
+"""Fusing brackets into an HDRImage."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks
+from ._bracket import Bracket
+from ._exposure import describe
+from ._image import HDRImage, Recipe
+from ._sensor import Sensor
+
+
+def fuse(
+    brackets: Iterable[Bracket],
+    sensor: Sensor,
+    *,
+    method: Literal["snr"] = "snr",
+    iterations: int | None = None,
+    start: Literal["unsaturated", "equal"] = "unsaturated",
+    clip: bool = True,
+    threads: int | None = None,
+    out: NDArray[np.float32] | None = None,
+) -> HDRImage:
+    """Fuse exposure brackets into an image of flux.
+
+    Each pixel is ``Σ w[m] · f⁻¹(counts[m] / frames[m]) / exposure[m]``, where f is the sensor's
+    mean response and w[m] is in proportion to bracket m's SNR² at the fused flux.
+
+    Args:
+        brackets: 1 to 64 brackets of one shape, in any order, with any frame counts.
+        sensor: The sensor that took them.
+        method: "snr" is Gnanasambandam and Chan's Algorithm 1.
+        iterations: That many weight updates, up to 1,000. None runs each pixel to convergence.
+        start: "unsaturated" starts from the longest bracket that is not full; "equal" starts from
+            equal weights, as the paper does.
+        clip: False lets flux go negative, so that dark regions average to the truth.
+        threads: The number of threads, which does not change the result.
+        out: A contiguous float32 array of the brackets' shape, to become `.flux`.
+
+    Warns:
+        UserWarning: If the data contradict the exposure times or the sensor's bit depth.
+
+    >>> half_full = Bracket([[500]], frames=1000, exposure=1e-3)
+    >>> round(float(fuse([half_full], Sensor(bits=1)).flux[0, 0]), 1)  # ln 2 per millisecond
+    693.1
+    """
+    _checks.choice("method", method, "snr")
+    _checks.choice("start", start, "unsaturated", "equal")
+    recipe = Recipe(
+        brackets=_checked_brackets(brackets),
+        sensor=sensor,
+        iterations=None
+        if iterations is None
+        else _checks.integer("iterations", iterations, 0, 1000),
+        equal_start=start == "equal",
+        clip=_checks.flag("clip", clip),
+        threads=_checks.threads(threads),
+    )
+    fusion = recipe.fusion()
+    _check_peaks(recipe.brackets, sensor)
+    shape = recipe.brackets[0].shape
+    flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
+    if conflict := fusion.fuse(recipe.counts, flux, recipe.threads):
+        longer, shorter = (f"{m} ({describe(recipe.brackets[m].exposure)})" for m in conflict)
+        warnings.warn(
+            f"the brightness of brackets {longer} and {shorter} contradicts their exposure times; "
+            "check the exposures' order and units, and the sensor's read noise",
+            stacklevel=2,
+        )
+    return HDRImage(flux, recipe)
+
+
+def _checked_brackets(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:
+    if not isinstance(brackets, Iterable):
+        raise TypeError(f"brackets must be a list of Bracket, got {type(brackets).__name__}")
+    found = tuple(brackets)
+    for m, bracket in enumerate(found):
+        if not isinstance(bracket, Bracket):
+            raise TypeError(
+                f"bracket {m} is a {type(bracket).__name__}, not a Bracket; "
+                "make one with qishdr.accumulate(frames, exposure)"
+            )
+        if bracket.shape != found[0].shape:
+            raise ValueError(
+                f"bracket {m} has shape {bracket.shape}, but bracket 0 has {found[0].shape}"
+            )
+    return found
+
+
+def _checked_out(out: object, brackets: Sequence[Bracket]) -> NDArray[np.float32]:
+    if not isinstance(out, np.ndarray) or out.dtype != np.float32:
+        raise TypeError(f"out must be a float32 array, got {getattr(out, 'dtype', type(out))}")
+    if out.shape != brackets[0].shape:
+        raise ValueError(f"out has shape {out.shape}, but the brackets have {brackets[0].shape}")
+    if not (out.flags.c_contiguous and out.flags.writeable):
+        raise ValueError("out must be contiguous and writeable")
+    if any(np.may_share_memory(out, bracket.counts) for bracket in brackets):
+        raise ValueError("out shares memory with a bracket's counts")
+    return out
+
+
+def _check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
+    for m, bracket in enumerate(brackets):
+        if bracket.peak is not None and bracket.peak > sensor.max_count:
+            raise ValueError(
+                f"bracket {m} has a frame value of {bracket.peak}, above the sensor's max_count of "
+                f"{sensor.max_count}; check the bit depth, and whether the frames are bit-packed "
+                "or scaled"
+            )
+    peak = max(bracket.peak or 0 for bracket in brackets)
+    is_bit_depth = 0 < peak < sensor.max_count and peak & (peak + 1) == 0
+    if is_bit_depth and any(b.peak == peak and _is_clipped(b, peak) for b in brackets):
+        warnings.warn(
+            f"the frames top out at {peak}, but the sensor's max_count is {sensor.max_count}; "
+            f"if this is {peak.bit_length()}-bit data, use bits={peak.bit_length()}",
+            stacklevel=3,
+        )
+
+
+def _is_clipped(bracket: Bracket, peak: int) -> bool:
+    """Whether frames this bright could not all have stayed at or below `peak` by chance."""
+    counts = bracket.counts.ravel()[:: bracket.counts.size // 65536 | 1]
+    if bracket.frames == 1:
+        at_peak, below = np.count_nonzero(counts == peak), np.count_nonzero(counts == peak - 1)
+        return bool(at_peak > 2 * below + 30)
+    # Unclipped, a pixel's n photons fall on its frames at random. This is about the
+    # number of frames that would then hold exactly peak + 1.
+    frames, k = bracket.frames, peak + 1
+    n = counts[counts >= k].astype(np.float64)
+    log_chance = k * np.log((n - peak / 2) / frames) + (n - k) * math.log1p(-1 / frames)
+    expected = frames * np.exp(log_chance - math.lgamma(k + 1)).sum()
+    return bool(expected > 50)

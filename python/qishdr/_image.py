@@ -1,0 +1,89 @@
+"""The result of fusion."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core, _tonemap
+from ._bracket import Bracket
+from ._checks import Counts
+from ._sensor import Sensor, core_sensor
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The checked arguments of one call to `fuse`."""
+
+    brackets: tuple[Bracket, ...]
+    sensor: Sensor
+    iterations: int | None
+    equal_start: bool
+    clip: bool
+    threads: int
+
+    @property
+    def counts(self) -> list[Counts]:
+        return [bracket.counts for bracket in self.brackets]
+
+    def fusion(self) -> _core.Fusion:
+        schedule = [(bracket.exposure, bracket.frames) for bracket in self.brackets]
+        return _core.Fusion(
+            core_sensor(self.sensor), schedule, self.iterations, self.equal_start, self.clip
+        )
+
+
+class HDRImage:
+    """A fused image, made by `fuse`.
+
+    Everything but `flux` is computed on first use, from `flux` and the brackets. Read those
+    layers before you overwrite either, for example by reusing `out`.
+    """
+
+    def __init__(self, flux: NDArray[np.float32], recipe: Recipe) -> None:
+        self._flux = flux
+        self._recipe = recipe
+
+    def __repr__(self) -> str:
+        return f"HDRImage(shape={self.flux.shape}, brackets={len(self._recipe.brackets)})"
+
+    @property
+    def flux(self) -> NDArray[np.float32]:
+        """Photoelectrons per second per pixel, with the dark current taken off."""
+        return self._flux
+
+    @cached_property
+    def sigma(self) -> NDArray[np.float32]:
+        """The predicted standard deviation of `flux`: 1 / √(Σ frames · exposure² · i(θ))."""
+        return self._recipe.fusion().sigma(self.flux, self._recipe.threads).reshape(self.flux.shape)
+
+    @cached_property
+    def snr(self) -> NDArray[np.float32]:
+        """`flux` / `sigma`, as a plain ratio."""
+        return self.flux / self.sigma
+
+    @cached_property
+    def weights(self) -> NDArray[np.float32]:
+        """Each bracket's share at the fused flux: one plane a bracket, in the caller's order."""
+        recipe = self._recipe
+        planes = recipe.fusion().weights(self.flux, len(recipe.brackets), recipe.threads)
+        return planes.reshape(-1, *self.flux.shape)
+
+    @cached_property
+    def saturated(self) -> NDArray[np.bool_]:
+        """True where a pixel is full in every bracket, so that `flux` is a lower bound."""
+        mask = self._recipe.fusion().saturated(self._recipe.counts, self._recipe.threads)
+        return mask.view(np.bool_).reshape(self.flux.shape)
+
+    def preview(self) -> NDArray[np.uint8]:
+        """An 8-bit picture on a logarithmic scale, of the same shape as `flux`."""
+        return _tonemap.log_tone_map(self.flux)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `flux` as 32-bit float OpenEXR (``.exr``), or `preview()` as ``.png``."""
+        # The one call from the API into io, which is loaded only when a file is written.
+        from .io import write_image
+
+        write_image(path, self.flux)

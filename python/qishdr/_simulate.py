@@ -1,0 +1,68 @@
+"""Frames drawn from the sensor model."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _checks, _core, _exposure
+from ._bracket import Bracket
+from ._sensor import Sensor, core_sensor
+
+
+def simulate(
+    flux: ArrayLike,
+    sensor: Sensor,
+    exposure: float | str,
+    frames: int,
+    *,
+    seed: int,
+    packed: bool = False,
+    threads: int | None = None,
+) -> _checks.Counts:
+    """Draw frames of a still scene: uint8, or uint16 if `max_count` is above 255.
+
+    Args:
+        flux: Photoelectrons per second per pixel, of shape (H, W) or (H, W, C).
+        sensor: The sensor.
+        exposure: The time of one frame, in seconds or as text such as ``"10us"``.
+        frames: The number of frames, which is the first axis of the result.
+        seed: Fixes the noise. Different exposures get independent noise from one seed.
+        packed: Return 1-bit frames with eight pixels a byte along the width, high bit first.
+        threads: The number of threads, which does not change the result.
+
+    >>> simulate(np.full((4, 6), 500.0), Sensor(bits=1), "1ms", 10, seed=0).shape
+    (10, 4, 6)
+    """
+    core, image, draw = _arguments(flux, sensor, exposure, frames, seed, threads)
+    if _checks.flag("packed", packed):
+        stack = _core.simulate_packed(core, np.atleast_3d(image), *draw)
+        return stack if image.ndim == 3 else stack.reshape(stack.shape[:3])
+    return _core.simulate(core, image, *draw).reshape(-1, *image.shape)
+
+
+def simulate_bracket(
+    flux: ArrayLike,
+    sensor: Sensor,
+    exposure: float | str,
+    frames: int,
+    *,
+    seed: int,
+    threads: int | None = None,
+) -> Bracket:
+    """The sum of exactly the frames that `simulate` would draw, without storing them."""
+    core, image, draw = _arguments(flux, sensor, exposure, frames, seed, threads)
+    sums, peak = _core.simulate_sum(core, image, *draw)
+    counts = sums.astype(np.uint16) if int(frames) * peak <= 0xFFFF else sums
+    return Bracket(counts.reshape(image.shape), frames, exposure, peak=peak)
+
+
+def _arguments(
+    flux: ArrayLike, sensor: Sensor, exposure: object, frames: object, seed: object, threads: object
+) -> tuple[_core.Sensor, NDArray[np.float64], tuple[float, int, int, int]]:
+    core = core_sensor(sensor)
+    seconds = _exposure.seconds(exposure)
+    count = _checks.integer("frames", frames, 1, _core.MAX_SUM)
+    _core.validate(core, seconds, count)
+    image = _checks.numeric("flux", flux)
+    _checks.image_shape("flux", image.shape)
+    draw = (seconds, count, _checks.integer("seed", seed, 0, 2**64 - 1), _checks.threads(threads))
+    return core, np.require(image, np.float64, ["C", "A"]), draw

@@ -1,0 +1,48 @@
+"""The ``qishdr`` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .. import __version__
+from . import _demo, _fuse
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    parser = argparse.ArgumentParser(
+        prog="qishdr", description="Calibrated HDR images from photon-counting sensors."
+    )
+    parser.add_argument("--version", action="version", version=f"qishdr {__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for command in (_fuse, _demo):
+        summary, _, details = (command.__doc__ or "").partition("\n\n")
+        subparser = commands.add_parser(
+            command.NAME,
+            help=summary,
+            description=summary,
+            epilog=details,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        command.add_arguments(subparser)
+        subparser.set_defaults(run=command.run)
+    arguments = parser.parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = _show_warning
+            arguments.run(arguments)
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        print(f"qishdr: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("qishdr: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"qishdr: warning: {message}", file=sys.stderr)

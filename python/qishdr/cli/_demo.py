@@ -1,0 +1,95 @@
+"""Simulate a capture of a built-in scene, and fuse it.
+
+example:
+  qishdr demo -o qishdr-demo
+"""
+
+import argparse
+import shlex
+import time
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import Sensor, accumulate, fuse, simulate
+from .._exposure import describe
+from .._scene import night_desk
+from ..io._atomic import replacing
+from ._report import print_summary
+
+NAME = "demo"
+_SENSOR = Sensor(bits=1, read_noise=0.25)
+_EXPOSURES = (5e-3, 2e-4, 8e-6, 3e-7)
+_FRAMES = 500
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("qishdr-demo"),
+        help="the folder to write to (default: qishdr-demo)",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="fixes the noise (default: 0)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder: Path = arguments.output
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"the output {folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    truth = night_desk()
+    print(
+        f"scene      {truth.shape[1]}x{truth.shape[0]}, "
+        f"{20 * np.log10(truth.max() / truth.min()):.0f} dB; "
+        f"{len(_EXPOSURES)} exposures of {_FRAMES} 1-bit frames"
+    )
+    stacks = [
+        simulate(truth, _SENSOR, exposure, _FRAMES, seed=arguments.seed, packed=True)
+        for exposure in _EXPOSURES
+    ]
+    began = time.perf_counter()
+    brackets = [accumulate(s, t, packed=True) for s, t in zip(stacks, _EXPOSURES, strict=True)]
+    hdr = fuse(brackets, _SENSOR)
+    print_summary(hdr, time.perf_counter() - began)
+    error = hdr.flux - truth
+    print(
+        f"error      {np.median(np.abs(error) / truth):.1%} (median) against the truth; "
+        f"r.m.s. {np.sqrt(np.mean((error / hdr.sigma) ** 2)):.2f} of the predicted sigma"
+    )
+
+    names = [describe(exposure).replace(" ", "") for exposure in _EXPOSURES]
+    files = [folder / f"frames_{name}.npy" for name in names]
+    for file, stack in zip(files, stacks, strict=True):
+        with replacing(file) as temporary:
+            np.save(temporary, stack)
+    hdr.save(folder / "demo.exr")
+    panels = {f"One 1-bit frame of {describe(_EXPOSURES[1])}": 255 * np.unpackbits(stacks[1][0], 1)}
+    for bracket in brackets:
+        title = f"Sum of {_FRAMES} frames of {describe(bracket.exposure)}"
+        panels[title] = np.rint(255 * (bracket.counts / _FRAMES) ** (1 / 2.2)).astype(np.uint8)
+    panels["Fused, on a logarithmic scale"] = hdr.preview()
+    _write_sheet(folder / "demo.png", panels)
+    print(f"wrote      {folder / 'demo.png'}, demo.exr and the frames. To fuse them again:")
+    print(
+        f"  qishdr fuse {shlex.join(map(str, files))} --exposures {' '.join(names)} "
+        f"--bits 1 --read-noise {_SENSOR.read_noise} --packed -o out.exr"
+    )
+
+
+def _write_sheet(path: Path, panels: dict[str, NDArray[np.uint8]]) -> None:
+    """Lay titled pictures of one size out in rows of three."""
+    from PIL import Image, ImageDraw
+
+    gap, title_height = 8, 44
+    height, width = next(iter(panels.values())).shape
+    cell = (width + gap, height + title_height)
+    sheet = Image.new("L", (3 * cell[0] + gap, -(-len(panels) // 3) * cell[1] + gap), 255)
+    for index, (title, picture) in enumerate(panels.items()):
+        left, top = gap + index % 3 * cell[0], index // 3 * cell[1]
+        ImageDraw.Draw(sheet).text((left, top + gap), title, fill=0, font_size=28)
+        sheet.paste(Image.fromarray(picture), (left, top + title_height))
+    with replacing(path) as temporary:
+        sheet.save(temporary)

@@ -1,0 +1,5 @@
+"""Files."""
+
+from ._write import write_image
+
+__all__ = ["write_image"]

@@ -1,0 +1,96 @@
+"""Independent references: the model's definition in mpmath, and Algorithm 1 with no tables."""
+
+import mpmath
+import numpy as np
+
+from qishdr import theory
+
+
+def exact_moments(theta, max_count, read_noise, threshold=0.5):
+    """Sum over every number of electrons and every output that matters, at 90 digits."""
+    with mpmath.workdps(90):
+        theta = mpmath.mpf(theta)
+        reach = int(22 * read_noise + threshold) + 2
+        cdf = {}
+
+        def below(y, k):
+            """P(output < y | k electrons)"""
+            if y <= 0 or y > max_count:
+                return int(y > 0)
+            if y - k not in cdf:
+                gap = mpmath.mpf(y - k - 1) + threshold
+                cdf[y - k] = mpmath.ncdf(gap / read_noise) if read_noise else int(gap > 0)
+            return cdf[y - k]
+
+        def given(k):
+            ends = (min(max(y, 0), max_count) for y in (k - reach, k + reach))
+            outputs = range(next(ends), next(ends) + 1)
+            chances = [(y, below(y + 1, k) - below(y, k)) for y in outputs]
+            return sum(y * p for y, p in chances), sum(y * y * p for y, p in chances)
+
+        spread = int(21 * mpmath.sqrt(theta)) + 80
+        low = max(int(theta) - spread, 0)
+        p = mpmath.exp(-theta) * theta**low / mpmath.factorial(low)
+        total = mean = square = slope = 0
+        here = given(low)
+        for k in range(low, int(theta) + spread):
+            after = given(k + 1)
+            total += p
+            mean += p * here[0]
+            square += p * here[1]
+            slope += p * (after[0] - here[0])
+            here, p = after, p * theta / (k + 1)
+        mean, square = mean / total, square / total
+        return float(mean), float(square - mean**2), float(slope)
+
+
+def information(rate, sensor, schedule):
+    """frames · exposure² · i(θ), one row a bracket."""
+    rows = []
+    for exposure, frames in schedule:
+        _, variance, slope = theory.moments(np.maximum(rate * exposure, 1e-30), sensor)
+        rows.append(frames * exposure**2 * slope * (slope / np.maximum(variance, 1e-300)))
+    return np.array(rows)
+
+
+def own_estimate(bracket, sensor, clip=True):
+    sums, index = np.unique(bracket.counts, return_inverse=True)
+    mean = np.minimum(sums, bracket.frames * sensor.max_count - 0.5) / bracket.frames
+    theta = theory.inverse_mean(mean, sensor)
+    if not clip:
+        floor, _, slope = theory.moments(0, sensor)
+        theta = np.where(mean < floor, (mean - floor) / slope, theta)
+    return theta[index].reshape(bracket.shape) / bracket.exposure
+
+
+def algorithm_1(brackets, sensor, iterations=None, start="unsaturated", clip=True):
+    """Flux and sigma from plain updates in float64."""
+    brackets = sorted(brackets, key=lambda b: (-b.exposure, -b.frames))
+    schedule = [(b.exposure, b.frames) for b in brackets]
+    own = np.array([own_estimate(b, sensor, clip).ravel() for b in brackets])
+    full = np.array([b.counts.ravel() == b.frames * sensor.max_count for b in brackets])
+    first = np.take_along_axis(own, full.argmin(0)[None], 0)[0]
+    rate = own.mean(0) if start == "equal" else first
+    rate[full.all(0)] = own[-1][full.all(0)]
+    moving = np.flatnonzero(~full.all(0))
+    for step in range(600 if iterations is None else iterations):
+        weights = information(rate[moving], sensor, schedule)
+        change = (weights * own[:, moving]).sum(0) / weights.sum(0) - rate[moving]
+        # Plain updates can circle a fixed point for ever; shorter ones close in on it.
+        rate[moving] += change if step < 100 else 0.1 * change
+        if iterations is None:
+            moving = moving[abs(change) * np.sqrt(weights.sum(0)) > 1e-6]
+    flux = rate - sensor.dark_current
+    sigma = information(rate, sensor, schedule).sum(0) ** -0.5
+    shape = brackets[0].shape
+    return (np.maximum(flux, 0) if clip else flux).reshape(shape), sigma.reshape(shape)
+
+
+def numpy_frames(flux, sensor, exposure, frames, rng):
+    """The model, drawn directly."""
+    shape = (frames, *np.shape(flux))
+    signal = rng.poisson(exposure * (flux + sensor.dark_current), shape)
+    signal = signal + rng.normal(0, sensor.read_noise, shape)
+    if sensor.max_count == 1:
+        return (signal >= sensor.threshold).astype(np.uint8)
+    return np.clip(np.rint(signal), 0, sensor.max_count).astype(np.uint16)

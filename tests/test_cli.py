@@ -1,0 +1,92 @@
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import OpenEXR
+import pytest
+
+from qishdr import Sensor, accumulate, fuse, simulate
+from qishdr.cli import main
+
+SENSOR = Sensor(bits=1, read_noise=0.25)
+
+
+def read_exr(path):
+    return OpenEXR.File(str(path)).channels()["Y"].pixels
+
+
+@pytest.fixture
+def stacks(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flux = np.geomspace(100, 1e5, 20 * 21).reshape(20, 21)
+    made = {t: simulate(flux, SENSOR, t, 200, seed=0) for t in (1e-3, 1e-5)}
+    for name, frames in zip("ab", made.values(), strict=True):
+        np.save(f"{name}.npy", frames)
+        np.save(f"{name}_packed.npy", np.packbits(frames, 2, "little"))
+    return made
+
+
+@pytest.mark.parametrize(
+    "inputs", ["a.npy b.npy", "a_packed.npy b_packed.npy --packed --width 21 --bit-order little"]
+)
+def test_fuse_gives_what_the_library_does(stacks, inputs, capsys):
+    assert (
+        main(f"fuse {inputs} --exposures 1ms 10 µs --bits 1 --read-noise .25 -o o.exr".split()) == 0
+    )
+    expected = fuse([accumulate(frames, t) for t, frames in stacks.items()], SENSOR).flux
+    np.testing.assert_array_equal(read_exr("o.exr"), expected)
+    printed = capsys.readouterr()
+    assert re.search(
+        rf"flux .* to {re.escape(f'{expected.max():.4g}')}.*\nsaturated .*%.*\ntime", printed.out
+    )
+    assert printed.err == ""
+
+
+def test_warnings_are_one_plain_line(stacks, capsys):
+    assert main(shlex.split("fuse b.npy a.npy --exposures 1ms 10us --bits 1 -o o.png")) == 0
+    assert re.fullmatch(r"qishdr: warning: .*contradicts.*\n", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("a.npy b.npy --exposures 1ms", "2 files but 1 exposures"),
+        ("a.npy --exposures 0", "exposure must be"),
+        ("a.npy --exposures nan", "cannot read the exposure 'nan'"),
+        ("a.npy --exposures 1 --read-noise 200", "read_noise"),
+        ("a.npy --exposures 1 --width 3", "--packed"),
+        ("a.npy a_packed.npy --exposures 1 2", "a_packed.npy has frames of shape"),
+        ("a_packed.npy --exposures 1", "a_packed.npy.*255.*max_count of 1.*--packed"),
+        ("missing.npy --exposures 1", "missing.npy: No such file"),
+        ("cut.npy --exposures 1", "cut.npy: it is not a whole"),
+        ("empty.npy --exposures 1", "empty.npy: it is not a whole"),
+        ("pickle.npy --exposures 1", "pickle.npy: it is not a whole"),
+        ("none.npy --exposures 1", "none.npy: there are no frames"),
+        ("flat.npy --exposures 1", "flat.npy: its shape"),
+        ("nan.npy --exposures 1", "nan.npy.*NaN"),
+        ("a.npy --exposures 1 -o nowhere/o.exr", "no folder nowhere"),
+        ("a.npy --exposures 1 -o a.npy", "is the input"),
+    ],
+)
+def test_bad_input_gets_one_line_and_no_file(stacks, arguments, message, capsys):
+    Path("cut.npy").write_bytes(Path("a.npy").read_bytes()[:-5])
+    Path("empty.npy").touch()
+    np.save("pickle.npy", np.full((1, 1, 1), None))
+    np.save("none.npy", np.zeros((0, 2, 2)))
+    np.save("flat.npy", np.zeros((2, 2)))
+    np.save("nan.npy", np.full((1, 2, 2), np.nan))
+    assert main(f"fuse --bits 1 -o o.exr {arguments}".split()) == 1
+    assert re.fullmatch(f"qishdr: error: .*{message}.*\n", capsys.readouterr().err)
+    assert not Path("o.exr").exists()
+
+
+def test_demo_meets_its_sigma_and_its_command_repeats_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo", "-o", "my demo"]) == 0
+    printed = capsys.readouterr().out
+    assert int(re.search(r"scene .* (\d+) dB", printed)[1]) > 100
+    assert 0.97 < float(re.search(r"r\.m\.s\. (\S+)", printed)[1]) < 1.05
+    assert Path("my demo/demo.png").exists()
+    assert main(shlex.split(printed.splitlines()[-1])[1:]) == 0
+    np.testing.assert_array_equal(read_exr("out.exr"), read_exr("my demo/demo.exr"))
