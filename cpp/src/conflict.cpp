@@ -50,7 +50,7 @@ bool is_out_of_ratio(const Sample& longer, const Sample& shorter, std::size_t si
   }
   const double high = std::max(predicted, found);
   const double low = std::max(std::min(predicted, found), 0.0);
-  const double margin = significance * std::sqrt(4 * variance + std::max(high, 0.0));
+  const double margin = significance * std::sqrt(variance + std::max(high, 0.0));
   return high > tolerated_ratio * low + margin;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <memory>
 #include <mutex>
 
 #include "kernels/kernels.hpp"
@@ -23,6 +24,15 @@ std::size_t row_items(SampleType type, Shape shape) {
   return (is_packed(type) ? ceil_div(shape.width, 8) : shape.width) * shape.channels;
 }
 
+/// Too large for a thread's stack, and too slow to allocate for each strip.
+void* scratch() {
+  struct alignas(64) Scratch {
+    std::byte bytes[scratch_bytes];
+  };
+  thread_local const std::unique_ptr<Scratch> memory(new Scratch);
+  return memory.get();
+}
+
 /// Frames are seen as lines of adjacent items: rows, or whole frames where rows have no gaps.
 /// Small adjacent frames are folded, several to a line, so that strips stay long.
 template <class Counter>
@@ -35,7 +45,7 @@ class FrameSum {
         row_items_(row_items(frames.type, shape)),
         frame_items_(row_items_ * shape.height),
         item_size_(item_size(frames.type)),
-        strip_items_(is_packed(frames.type) ? packed_strip_bytes : strip_bytes / item_size_) {}
+        strip_items_(strip_bytes / item_size_) {}
 
   std::uint32_t run(int threads) {
     const bool dense = frames_.row_stride == static_cast<std::ptrdiff_t>(row_items_ * item_size_);
@@ -46,7 +56,7 @@ class FrameSum {
     const bool adjacent =
         frames_.frame_stride == static_cast<std::ptrdiff_t>(frame_items_ * item_size_);
     const std::size_t fold =
-        adjacent ? std::min(strip_items_ / frame_items_, frames_.frames / 64) : 0;
+        adjacent ? std::min(strip_items_ / frame_items_, frames_.frames / 512) : 0;
     std::size_t done = 0;
     if (fold > 1) {
       FramesView folded = slice(frames_, 0, frames_.frames / fold);
@@ -68,7 +78,7 @@ class FrameSum {
     // With few strips, threads share them by taking different frames.
     const std::size_t bytes = view.frames * lines * line_items * item_size_;
     const auto team = static_cast<std::size_t>(bytes < (1 << 18) ? 1 : resolve_threads(threads));
-    const std::size_t wanted = std::min(ceil_div(4 * team, strips), ceil_div(view.frames, 128));
+    const std::size_t wanted = std::min(ceil_div(team, strips), ceil_div(view.frames, 128));
     const std::size_t most = view.type == SampleType::uint8 ? uint8_strip_frames : strip_frames;
     const std::size_t batch = std::min(ceil_div(ceil_div(view.frames, wanted), 8) * 8, most);
 
@@ -80,33 +90,36 @@ class FrameSum {
       const auto* data = static_cast<const std::uint8_t*>(slice(view, first, 1).data);
       add_strip({data + static_cast<std::ptrdiff_t>(line) * view.row_stride + column * item_size_,
                  view.frame_stride, std::min(batch, view.frames - first),
-                 std::min(strip_items, line_items - column)},
+                 std::min(strip_items, line_items - column), scratch()},
                 line * line_items + column, locks_[i % strips % locks_.size()]);
     });
   }
 
   void add_strip(const Strip& strip, std::size_t first_item, std::mutex& lock) {
-    std::uint32_t peak = 1;
-    if (frames_.type == SampleType::uint16) {
-      std::uint32_t sums[strip_bytes / 2];
-      peak = kernels().sum_uint16(strip, sums);
-      deposit(sums, first_item, strip.size, lock);
-    } else {
-      alignas(64) std::uint16_t sums[std::max(strip_bytes, 8 * packed_strip_bytes) + strip_padding];
-      if (frames_.type == SampleType::uint8) {
-        peak = kernels().sum_uint8(strip, sums);
+    auto take = [&](const void* sums, std::size_t first, std::size_t size) {
+      const std::lock_guard guard(lock);
+      if (frames_.type == SampleType::uint16) {
+        deposit(static_cast<const std::uint32_t*>(sums), first_item + first, size);
       } else {
-        kernels().sum_packed(strip, frames_.type == SampleType::packed_big, sums);
+        deposit(static_cast<const std::uint16_t*>(sums), first_item + first, size);
       }
-      deposit(sums, first_item, strip.size, lock);
+    };
+    const Sink sink = {[](void* context, const void* sums, std::size_t first, std::size_t size) {
+                         (*static_cast<decltype(take)*>(context))(sums, first, size);
+                       },
+                       &take};
+    std::uint32_t peak = 1;
+    if (is_packed(frames_.type)) {
+      kernels().sum_packed(strip, frames_.type == SampleType::packed_big, sink);
+    } else {
+      peak = (item_size_ == 1 ? kernels().sum_uint8 : kernels().sum_uint16)(strip, sink);
     }
     const std::lock_guard guard(peak_lock_);
     peak_ = std::max(peak_, peak);
   }
 
   template <class Sum>
-  void deposit(const Sum* sums, std::size_t item, std::size_t items, std::mutex& lock) {
-    const std::lock_guard guard(lock);
+  void deposit(const Sum* sums, std::size_t item, std::size_t items) {
     const std::size_t per_item = is_packed(frames_.type) ? 8 : 1;
     const bool by_row = per_item == 8 && (shape_.width % 8 != 0 || shape_.channels > 1);
     const std::size_t segment = by_row ? row_items_ : frame_items_;

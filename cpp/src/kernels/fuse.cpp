@@ -2,17 +2,19 @@
 //
 // With S the brackets' own estimates, an update is F(rate) = S[0] + sum of w[m] (S[m] - S[0]).
 // The weights are linear over a table cell, so F is too, and its fixed point there is solved for
-// directly. Two such steps settle most pixels; the rest are gathered and finished apart.
+// directly. One rough update and one such step settle most pixels; the rest are gathered and
+// finished apart.
 #include "kernels/isa.hpp"
 #include "kernels/simd.hpp"
 
 namespace qishdr::detail::QISHDR_ISA {
 namespace {
 
-constexpr std::size_t tile = 256;
+constexpr std::size_t tile = 512;
 constexpr std::size_t most_brackets = 64;
 constexpr int most_steps = 100;
 constexpr std::int32_t one_bits = 0x3F800000;
+constexpr std::int32_t exponent_bits = 0x7F800000;
 constexpr float infinity = __builtin_inff();
 
 /// Row 0 holds S[0] and row m holds S[m] - S[0]. An odd last pair is filled with zeros.
@@ -26,20 +28,17 @@ struct Cell {
   Floats place;
 };
 
+/// `rate` is from 0 to the ceiling.
 [[gnu::always_inline]] inline Cell locate(const CellIndex& cells, Floats rate) {
-  const Floats x = min(max(rate, Floats{}), splat(cells.ceiling)) + cells.offset;
-  const auto bits = bits_as<Ints>(x);
-  Ints row = (bits >> coarse_shift) - cells.first;
-  Ints size = Ints{} + (1 << coarse_shift);
-  if (cells.splits != nullptr) {
-    const auto split = gather<Ints>(cells.splits, row);
-    const Ints shift = split & 31;
-    row = (split >> 5) + ((bits & (size - 1)) >> shift);
-    size = (Ints{} + 1) << shift;
-  }
-  const auto low = bits_as<Floats>(bits & -size);
-  const Floats width = bits_as<Floats>((bits & -size) + size) - low;
-  return {row, width, (x - low) / width};
+  const auto bits = bits_as<Ints>(rate + cells.offset);
+  const Ints coarse = (bits >> coarse_shift) - cells.first;
+  const Floats place = to_floats(bits & ((1 << coarse_shift) - 1)) * (1.0F / (1 << coarse_shift));
+  const Floats width = bits_as<Floats>(bits & exponent_bits) * (1.0F / (1 << (23 - coarse_shift)));
+  if (cells.splits == nullptr) return {coarse, width, place};
+  const auto split = gather<Ints>(cells.splits, coarse);
+  const auto parts = bits_as<Floats>(one_bits + ((coarse_shift - (split & 31)) << 23));
+  const Ints part = __builtin_convertvector(place * parts, Ints);
+  return {(split >> 5) + part, width / parts, place * parts - to_floats(part)};
 }
 
 /// F at the rate, and its change over the cell.
@@ -75,6 +74,24 @@ Floats interpolate(const EstimateLookup& table, Words count) {
   return row.a + row.b * to_floats(bits & ((1 << shift) - 1));
 }
 
+/// From the fused rate to flux.
+class Finish {
+ public:
+  explicit Finish(const FuseTables& tables)
+      : ceiling_(splat(tables.cells.ceiling)),
+        dark_(splat(tables.dark_current)),
+        floor_(splat(tables.lowest_flux)) {}
+
+  Floats operator()(Floats rate, Ints full) const {
+    return max((full ? ceiling_ : min(rate, ceiling_)) - dark_, floor_);
+  }
+
+ private:
+  Floats ceiling_;
+  Floats dark_;
+  Floats floor_;
+};
+
 /// `Pairs` = 0 leaves the number of pairs of brackets to run time.
 template <std::size_t Pairs>
 class TileFusion {
@@ -84,7 +101,8 @@ class TileFusion {
   }
 
   /// Fuses `size` pixels, a multiple of `lanes`, from `first` on.
-  bool run(const CountsRun* counts, std::size_t first, std::size_t size, float* flux) {
+  [[gnu::flatten]] bool run(const CountsRun* counts, std::size_t first, std::size_t size,
+                            float* flux) {
     size_ = size;
     for (std::size_t m = 0; m < tables_.brackets; ++m) {
       const bool valid =
@@ -92,15 +110,23 @@ class TileFusion {
                          : estimate(m, static_cast<const std::uint16_t*>(counts[m].data) + first);
       if (!valid) return false;
     }
-    if (tables_.equal_start) start_equal();
-    if (tables_.iterations < 0) {
-      converge();
-    } else {
-      for (std::int64_t n = 0; n < tables_.iterations; ++n) {
-        pass([](Floats, const Update& next, Floats, Floats, std::size_t) { return next.value; });
-      }
+    const float* from = start_;
+    if (tables_.equal_start) {
+      start_equal();
+      from = rate_;
     }
-    finish(flux + first);
+    if (tables_.iterations < 0) {
+      converge(from, flux + first);
+      return true;
+    }
+    for (std::int64_t n = 0; n < tables_.iterations; ++n, from = rate_) {
+      pass(from,
+           [](Floats, const Update& next, Floats, Floats, std::size_t) { return next.value; });
+    }
+    const Finish finish(tables_);
+    for (std::size_t i = 0; i < size; i += lanes) {
+      store(flux + first + i, finish(load<Floats>(from + i), is_full(i)));
+    }
     return true;
   }
 
@@ -121,28 +147,34 @@ class TileFusion {
       const Words count = load_counts(counts + i);
       highest = max(highest, count);
       store(offsets_ + i, count);
-      __builtin_prefetch(counts + i + tile);
     }
     if (lane_mask(highest > table.full) != 0) return false;
-    for (std::size_t i = 0; i < size; i += lanes) {
-      const auto count = load<Words>(offsets_ + i);
-      const Floats theta = table.shift == 0 ? gather<Floats>(table.theta, offsets_ + i)
-                                            : max(interpolate(table, count), lowest());
-      const Floats own = theta * table.scale;
-      const Floats usable = count == table.full ? splat(infinity) : own;
-      if (m == 0) {
-        store(&terms_[0][i], own);
-        store(start_ + i, usable);
-      } else {
-        store(&terms_[m][i], own - load<Floats>(&terms_[0][i]));
-        const auto start = load<Floats>(start_ + i);
-        store(start_ + i, start == infinity ? usable : start);
+    const Floats floor = lowest();
+    const auto fill = [&](const auto& theta) __attribute__((always_inline)) {
+      for (std::size_t i = 0; i < size; i += lanes) {
+        __builtin_prefetch(counts + i + 2 * tile);
+        const auto count = load<Words>(offsets_ + i);
+        const Floats own = theta(count, i) * table.scale;
+        const Floats usable = count == table.full ? splat(infinity) : own;
+        if (m == 0) {
+          store(&terms_[0][i], own);
+          store(start_ + i, usable);
+        } else {
+          store(&terms_[m][i], own - load<Floats>(&terms_[0][i]));
+          const auto start = load<Floats>(start_ + i);
+          store(start_ + i, start == infinity ? usable : start);
+        }
       }
+    };
+    if (table.shift == 0) {
+      fill([&](Words, std::size_t i) { return gather<Floats>(table.theta, offsets_ + i); });
+    } else {
+      fill([&](Words count, std::size_t) { return max(interpolate(table, count), floor); });
     }
-    if (m + 1 == tables_.brackets) __builtin_memcpy(rate_, start_, sizeof rate_);
     return true;
   }
 
+  [[nodiscard]] Ints is_full(std::size_t i) const { return load<Floats>(start_ + i) == infinity; }
   [[nodiscard]] Floats lowest() const { return splat(tables_.lowest_flux); }
 
   void start_equal() {
@@ -155,22 +187,45 @@ class TileFusion {
 
   /// Sets each rate to step(rate, update, cell width, place in cell, pixel).
   template <class Step>
-  [[gnu::always_inline]] void pass(const Step& step) {
+  [[gnu::always_inline]] void pass(const float* from, const Step& step) {
     const CellIndex cells = tables_.cells;
     const float* rows = tables_.rows;
     const std::size_t size = size_;
     const std::size_t count = pairs();
     for (std::size_t i = 0; i < size; i += lanes) {
-      const Cell cell = locate(cells, load<Floats>(rate_ + i));
+      const Floats rate = min(max(load<Floats>(from + i), Floats{}), splat(cells.ceiling));
+      const Cell cell = locate(cells, rate);
       store(offsets_ + i, cell.row * static_cast<std::int32_t>(4 * count));
+      store(rate_ + i, rate);
       store(width_ + i, cell.width);
       store(place_ + i, cell.place);
     }
     for (std::size_t i = 0; i < size; i += lanes) {
       const auto place = load<Floats>(place_ + i);
       const Update next = update(rows, count, offsets_ + i, place, terms_, i);
-      const Floats rate = min(max(load<Floats>(rate_ + i), Floats{}), splat(cells.ceiling));
-      store(rate_ + i, step(rate, next, load<Floats>(width_ + i), place, i));
+      store(rate_ + i, step(load<Floats>(rate_ + i), next, load<Floats>(width_ + i), place, i));
+    }
+  }
+
+  /// An update with the weights at the start of each rate's cell, which is close enough to aim by.
+  void rough_pass(const float* from, float* flux) {
+    const CellIndex cells = tables_.cells;
+    const float* rows = tables_.rows;
+    const std::size_t size = size_;
+    const std::size_t count = pairs();
+    for (std::size_t i = 0; i < size; i += lanes) {
+      const Floats rate = min(max(load<Floats>(from + i), Floats{}), splat(cells.ceiling));
+      store(offsets_ + i, locate(cells, rate).row * static_cast<std::int32_t>(4 * count));
+    }
+    for (std::size_t i = 0; i < size; i += lanes) {
+      __builtin_prefetch(flux + i, 1);
+      auto rate = load<Floats>(&terms_[0][i]);
+      for (std::size_t pair = 0; pair < count; ++pair) {
+        const Columns row = load_rows(rows + 4 * pair, offsets_ + i);
+        rate += row.a * load<Floats>(&terms_[2 * pair + 1][i]);
+        rate += row.b * load<Floats>(&terms_[2 * pair + 2][i]);
+      }
+      store(rate_ + i, rate);
     }
   }
 
@@ -182,31 +237,36 @@ class TileFusion {
   /// Below zero the weights are those of zero, so there an update is final.
   static Ints below_zero(Floats rate, const Update& next) { return max(rate, next.value) <= 0; }
 
-  void converge() {
-    pass([](Floats rate, const Update& next, Floats width, Floats, std::size_t) {
-      return rate + width * newton(rate, next, width);
-    });
-    pass([this](Floats rate, const Update& next, Floats width, Floats place, std::size_t i) {
+  void converge(const float* from, float* flux) {
+    rough_pass(from, flux);
+    const Finish finish(tables_);
+    pass(rate_, [&](Floats rate, const Update& next, Floats width, Floats place, std::size_t i) {
       const Floats cells = newton(rate, next, width);
       const Ints negative = below_zero(rate, next);
       const Ints near = (abs(place + cells - 0.5F) <= 1) & (next.change < 0.5F * width);
-      const Ints full = load<Floats>(start_ + i) == infinity;
+      const Ints full = is_full(i);
+      const Floats moved = negative ? next.value : rate + width * cells;
       moving_[i / lanes] = static_cast<std::uint8_t>(lane_mask(~(near | negative | full)));
-      return negative ? next.value : rate + width * cells;
+      store(flux + i, finish(moved, full));
+      return moved;
     });
     std::int32_t pixels[tile + lanes];
     std::size_t count = 0;
-    for (std::size_t v = 0; v < size_ / lanes; ++v) {
-      for (unsigned mask = moving_[v]; mask != 0; mask &= mask - 1) {
-        pixels[count++] = static_cast<std::int32_t>(v * lanes) + __builtin_ctz(mask);
+    for (std::size_t first = 0; first < size_; first += 64) {
+      std::uint64_t mask = 0;
+      for (std::size_t i = 0; i < min<std::size_t>(64, size_ - first); i += lanes) {
+        mask |= std::uint64_t{moving_[(first + i) / lanes]} << i;
+      }
+      for (; mask != 0; mask &= mask - 1) {
+        pixels[count++] = static_cast<std::int32_t>(first) + __builtin_ctzll(mask);
       }
     }
     for (std::size_t i = count; i % lanes != 0; ++i) pixels[i] = pixels[count - 1];
-    for (std::size_t i = 0; i < count; i += lanes) settle(pixels + i);
+    for (std::size_t i = 0; i < count; i += lanes) settle(pixels + i, flux);
   }
 
   /// Finishes one vector of pixels. A lane stops on its own, so its neighbours cannot affect it.
-  void settle(const std::int32_t* pixels) {
+  void settle(const std::int32_t* pixels, float* flux) const {
     Terms<lanes> terms;
     for (std::size_t m = 0; m <= 2 * pairs(); ++m) {
       store(terms[m], gather<Floats>(terms_[m], pixels));
@@ -240,18 +300,8 @@ class TileFusion {
       rate = done ? rate : (negative ? next.value : moved);
       done |= found | negative | (high - low < 0.01F * cell.width);
     }
-    for (std::size_t lane = 0; lane < lanes; ++lane) rate_[pixels[lane]] = rate[lane];
-  }
-
-  void finish(float* flux) const {
-    const Floats ceiling = splat(tables_.cells.ceiling);
-    const Floats floor = lowest();
-    const float dark = tables_.dark_current;
-    const std::size_t size = size_;
-    for (std::size_t i = 0; i < size; i += lanes) {
-      const Floats rate = load<Floats>(start_ + i) == infinity ? ceiling : load<Floats>(rate_ + i);
-      store(flux + i, max(min(rate, ceiling) - dark, floor));
-    }
+    const Floats result = Finish(tables_)(rate, Ints{});
+    for (std::size_t lane = 0; lane < lanes; ++lane) flux[pixels[lane]] = result[lane];
   }
 
   const FuseTables& tables_;
@@ -270,7 +320,8 @@ class DirectFusion {
  public:
   explicit DirectFusion(const FuseTables& tables) : tables_(tables) {}
 
-  bool run(const CountsRun* counts, std::size_t first, std::size_t size, float* flux) const {
+  [[gnu::flatten]] bool run(const CountsRun* counts, std::size_t first, std::size_t size,
+                            float* flux) const {
     std::uint32_t index[tile] = {};
     Ints invalid = {};
     for (std::size_t m = 0; m < tables_.brackets; ++m) {

@@ -5,9 +5,9 @@
 
 namespace qishdr::detail::QISHDR_ISA {
 
-std::uint32_t sum_uint8(const Strip& strip, std::uint16_t* sums);
-std::uint32_t sum_uint16(const Strip& strip, std::uint32_t* sums);
-void sum_packed(const Strip& strip, bool high_bit_first, std::uint16_t* sums);
+std::uint32_t sum_uint8(const Strip& strip, const Sink& sink);
+std::uint32_t sum_uint16(const Strip& strip, const Sink& sink);
+void sum_packed(const Strip& strip, bool high_bit_first, const Sink& sink);
 bool fuse(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux);
 void draw(DrawTile& tile, std::uint32_t* values);
 std::uint32_t draw_sum(DrawTile& tile, std::size_t frames, std::uint32_t* sums);

@@ -13,14 +13,22 @@ struct Strip {
   std::ptrdiff_t frame_stride;
   std::size_t frames;
   std::size_t size;
+  /// scratch_bytes of working memory, aligned to 64.
+  void* scratch;
 };
 
-inline constexpr std::size_t strip_bytes = 16384;
-inline constexpr std::size_t packed_strip_bytes = 4096;
+/// Takes a strip's sums, a block at a time: `size` samples from `first` on. Sums are uint32 for
+/// uint16 frames and otherwise uint16, eight for each packed byte.
+struct Sink {
+  void (*add)(void* context, const void* sums, std::size_t first, std::size_t size);
+  void* context;
+};
+
+// Memory reaches full speed only on long runs, so strips are as long as the L2 cache allows.
+inline constexpr std::size_t strip_bytes = 65536;
+inline constexpr std::size_t scratch_bytes = 30 * (strip_bytes + 256);
 inline constexpr std::size_t uint8_strip_frames = 256;
 inline constexpr std::size_t strip_frames = 65520;
-/// Kernels may write this many elements past the end of their sums.
-inline constexpr std::size_t strip_padding = 512;
 
 /// A bracket's own estimate of the rate, by sum.
 struct EstimateLookup {
@@ -82,10 +90,9 @@ struct DrawTile {
 struct Kernels {
   const char* name;
   /// These two return the highest sample.
-  std::uint32_t (*sum_uint8)(const Strip& strip, std::uint16_t* sums);
-  std::uint32_t (*sum_uint16)(const Strip& strip, std::uint32_t* sums);
-  /// Writes eight sums a byte.
-  void (*sum_packed)(const Strip& strip, bool high_bit_first, std::uint16_t* sums);
+  std::uint32_t (*sum_uint8)(const Strip& strip, const Sink& sink);
+  std::uint32_t (*sum_uint16)(const Strip& strip, const Sink& sink);
+  void (*sum_packed)(const Strip& strip, bool high_bit_first, const Sink& sink);
   /// Returns false if a count is above its bracket's full sum.
   bool (*fuse)(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux);
   /// Draws one frame.

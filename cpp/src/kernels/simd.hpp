@@ -51,6 +51,17 @@ V max(V a, V b) {
   return a > b ? a : b;
 }
 
+#if defined(__SSE2__)
+// Compilers turn the forms above into a comparison and a blend, because of NaN.
+#if defined(__AVX2__)
+inline Floats min(Floats a, Floats b) { return _mm256_min_ps(a, b); }
+inline Floats max(Floats a, Floats b) { return _mm256_max_ps(a, b); }
+#else
+inline Floats min(Floats a, Floats b) { return _mm_min_ps(a, b); }
+inline Floats max(Floats a, Floats b) { return _mm_max_ps(a, b); }
+#endif
+#endif
+
 inline Floats splat(float value) { return value - Floats{}; }
 inline Floats to_floats(Ints value) { return __builtin_convertvector(value, Floats); }
 inline Floats abs(Floats value) { return bits_as<Floats>(bits_as<Ints>(value) & 0x7FFFFFFF); }
@@ -89,8 +100,11 @@ inline Words load_widened(const std::uint16_t* source) {
 template <class V, class T, class Index>
 V gather(const T* table, const Index* index) {
 #if defined(__AVX2__)
-  return V{table[index[0]], table[index[1]], table[index[2]], table[index[3]],
-           table[index[4]], table[index[5]], table[index[6]], table[index[7]]};
+  // A broadcast is a plain load, and blends run on more ports than inserts do.
+  const auto all = [&](int i) { return _mm256_set1_ps(load<float>(table + index[i])); };
+  const auto two = [&](int i) { return _mm256_blend_ps(all(i), all(i + 1), 0xAA); };
+  const auto four = [&](int i) { return _mm256_blend_ps(two(i), two(i + 2), 0xCC); };
+  return bits_as<V>(_mm256_blend_ps(four(0), four(4), 0xF0));
 #else
   return V{table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
 #endif
@@ -101,6 +115,22 @@ V gather(const T* table, Ints index) {
   std::int32_t indices[lanes];
   store(indices, index);
   return gather<V>(table, indices);
+}
+
+/// Stores a[0], b[0], a[1], b[1] and so on.
+template <class T, class V>
+void store_interleaved(T* target, V a, V b) {
+  constexpr std::size_t size = sizeof(V) / sizeof(T);
+  T first[size];
+  T second[size];
+  store(first, a);
+  store(second, b);
+  // Left as a loop, this becomes two shuffles; unrolled, it would go lane by lane.
+#pragma GCC unroll 1
+  for (std::size_t i = 0; i < size; ++i) {
+    target[2 * i] = first[i];
+    target[2 * i + 1] = second[i];
+  }
 }
 
 struct Columns {

@@ -1,14 +1,14 @@
 // Sums bit-packed frames without unpacking them. Counters are held as bit planes, frames enter
 // through carry-save adders (Harley-Seal), and the planes are expanded once at the end.
 #include "kernels/isa.hpp"
-#include "kernels/simd.hpp"
+#include "kernels/stream.hpp"
 
 namespace qishdr::detail::QISHDR_ISA {
 namespace {
 
 constexpr std::size_t most_planes = 16;
-constexpr std::size_t most_vectors = packed_strip_bytes / vector_bytes;
-using Planes = Words[most_planes + 1][most_vectors + 2];
+/// Frames enter eight at a time, through this many planes.
+constexpr int low_planes = 3;
 
 /// Adds a and b to a plane and returns the carry.
 Words carry_save(Words& plane, Words a, Words b) {
@@ -30,45 +30,70 @@ template <int Level, class Input>
   }
 }
 
-/// Adds 2^Level inputs at vector i. `depth` planes hold the count so far.
-template <int Level, class Input>
-[[gnu::always_inline]] inline void add_column(Planes& planes, std::size_t depth, std::size_t i,
-                                              const Input& input) {
-  Words low[Level + 1];
-  for (int p = 0; p < Level; ++p) low[p] = planes[p][i];
-  Words carry = add_inputs<Level>(low, input, 0);
-  for (int p = 0; p < Level; ++p) planes[p][i] = low[p];
-  for (std::size_t p = Level; p < depth; ++p) {
-    const Words plane = planes[p][i];
-    planes[p][i] = plane ^ carry;
-    carry &= plane;
-  }
-}
-
 std::size_t bit_width(std::size_t value) {
   return static_cast<std::size_t>(64 - __builtin_clzll(value));
 }
 
-/// Adds as many whole groups of 2^Level frames as remain after `frame`.
-template <int Level>
-void add_groups(const Strip& strip, Planes& planes, std::size_t& frame) {
-  constexpr int group = 1 << Level;
-  const std::ptrdiff_t stride = strip.frame_stride;
-  const std::size_t vectors = strip.size / vector_bytes;
-  const std::size_t tail = strip.size % vector_bytes;
-  for (; frame + group <= strip.frames; frame += group) {
-    const std::uint8_t* source = strip.data + static_cast<std::ptrdiff_t>(frame) * stride;
-    const std::size_t depth = bit_width(frame + group);
-    for (std::size_t i = 0; i < vectors; ++i, source += vector_bytes) {
-      add_column<Level>(planes, depth, i, [&](int f) { return load<Words>(source + f * stride); });
-    }
-    if (tail != 0) {
-      Words padded[group] = {};
-      for (int f = 0; f < group; ++f) __builtin_memcpy(&padded[f], source + f * stride, tail);
-      add_column<Level>(planes, depth, vectors, [&](int f) { return padded[f]; });
+/// Carrying every group through all planes would cost more cache traffic than the frames do. So a
+/// carry waits at its plane for the next one, as in a binary counter of groups, and both go on.
+class BitPlanes {
+ public:
+  explicit BitPlanes(const Strip& strip)
+      : strip_(strip),
+        memory_(static_cast<Words*>(strip.scratch)),
+        // The padding keeps the planes in different cache sets.
+        pitch_((strip.size + 192 + cache_line - 1) / cache_line * cache_line / vector_bytes),
+        depth_(max<std::size_t>(bit_width(strip.frames), low_planes)) {
+    __builtin_memset(memory_, 0, depth_ * pitch_ * vector_bytes);
+    for (std::size_t group = 0; group < strip.frames / 8; ++group) add_group(group);
+    for (std::size_t frame = strip.frames / 8 * 8; frame < strip.frames; ++frame) add_frame(frame);
+  }
+
+  /// The count at vector i, one plane a bit.
+  void read(std::size_t i, Words* bits) const {
+    for (std::size_t p = 0; p < low_planes; ++p) bits[p] = plane(p)[i];
+    Words carry = {};
+    for (std::size_t p = low_planes; p < depth_; ++p) {
+      bits[p] = plane(p)[i];
+      carry = carry_save(bits[p], carry, (strip_.frames >> p & 1) != 0 ? waiting(p)[i] : Words{});
     }
   }
-}
+
+  [[nodiscard]] std::size_t depth() const { return depth_; }
+
+ private:
+  [[nodiscard]] Words* plane(std::size_t p) const { return memory_ + p * pitch_; }
+  [[nodiscard]] Words* waiting(std::size_t p) const { return plane(depth_ + p - low_planes); }
+
+  void add_group(std::size_t group) const {
+    const std::size_t pitch = pitch_;
+    const auto carries = static_cast<std::size_t>(__builtin_ctzll(~group));
+    Words* lows = plane(0);
+    Words* highs = plane(low_planes);
+    Words* waits = waiting(low_planes);
+    stream<8>(strip_, strip_.size, 8 * group, [=](std::size_t i, auto input) {
+      Words low[low_planes] = {lows[i], lows[pitch + i], lows[2 * pitch + i]};
+      Words carry = add_inputs<low_planes>(low, input, 0);
+      for (std::size_t p = 0; p < low_planes; ++p) lows[p * pitch + i] = low[p];
+      for (std::size_t p = 0; p < carries; ++p, i += pitch) {
+        carry = carry_save(highs[i], waits[i], carry);
+      }
+      waits[i] = carry;
+    });
+  }
+
+  void add_frame(std::size_t frame) const {
+    stream<1>(strip_, strip_.size, frame, [this](std::size_t i, auto input) {
+      Words carry = input(0);
+      for (std::size_t p = 0; p < depth_; ++p) carry = carry_save(plane(p)[i], carry, Words{});
+    });
+  }
+
+  const Strip& strip_;
+  Words* memory_;
+  std::size_t pitch_;
+  std::size_t depth_;
+};
 
 /// Within each byte, swaps bit b of rows[r] with bit r of rows[b].
 void transpose_bits(Words* rows) {
@@ -86,14 +111,16 @@ void transpose_bits(Words* rows) {
   }
 }
 
-void expand(const Planes& planes, std::size_t depth, std::size_t i, bool high_bit_first,
+void expand(const BitPlanes& planes, std::size_t i, bool high_bit_first,
             std::uint16_t* __restrict sums) {
+  Words bits[most_planes];
+  planes.read(i, bits);
   // digits[half][pixel][byte] is one byte of that pixel's count.
   std::uint8_t digits[2][8][vector_bytes];
   for (std::size_t half = 0; half < 2; ++half) {
     Words rows[8];
     for (std::size_t r = 0; r < 8; ++r) {
-      rows[r] = 8 * half + r < depth ? planes[8 * half + r][i] : Words{};
+      rows[r] = 8 * half + r < planes.depth() ? bits[8 * half + r] : Words{};
     }
     transpose_bits(rows);
     for (int r = 0; r < 8; ++r) store(digits[half][high_bit_first ? 7 - r : r], rows[r]);
@@ -109,17 +136,16 @@ void expand(const Planes& planes, std::size_t depth, std::size_t i, bool high_bi
 
 }  // namespace
 
-void sum_packed(const Strip& strip, bool high_bit_first, std::uint16_t* sums) {
-  const std::size_t vectors = (strip.size + vector_bytes - 1) / vector_bytes;
-  const std::size_t depth = bit_width(strip.frames);
-  Planes planes;
-  for (std::size_t p = 0; p < depth; ++p) __builtin_memset(planes[p], 0, vectors * vector_bytes);
-  std::size_t frame = 0;
-  add_groups<3>(strip, planes, frame);
-  add_groups<1>(strip, planes, frame);
-  add_groups<0>(strip, planes, frame);
-  for (std::size_t i = 0; i < vectors; ++i) {
-    expand(planes, depth, i, high_bit_first, sums + 8 * vector_bytes * i);
+void sum_packed(const Strip& strip, bool high_bit_first, const Sink& sink) {
+  constexpr std::size_t block = 512;
+  const BitPlanes planes(strip);
+  alignas(cache_line) std::uint16_t sums[8 * block];
+  for (std::size_t first = 0; first < strip.size; first += block) {
+    const std::size_t size = min(block, strip.size - first);
+    for (std::size_t i = 0; i < size; i += vector_bytes) {
+      expand(planes, (first + i) / vector_bytes, high_bit_first, sums + 8 * i);
+    }
+    sink.add(sink.context, sums, first, size);
   }
 }
 
