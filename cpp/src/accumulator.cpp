@@ -1,6 +1,9 @@
 #include "qishdr/accumulator.hpp"
 
+#include <sys/mman.h>
+
 #include <algorithm>
+#include <new>
 
 #include "frame_sum.hpp"
 #include "kernels/kernels.hpp"
@@ -30,12 +33,24 @@ void require_fit(std::uint64_t frames, std::uint32_t peak) {
 }
 
 template <class Total, class Part>
-void add_counters(std::vector<Total>& total, const std::vector<Part>& part) {
+void add_counters(detail::Counters<Total>& total, const detail::Counters<Part>& part) {
   std::transform(part.begin(), part.end(), total.begin(), total.begin(),
                  [](Part a, Total b) { return static_cast<Total>(a + b); });
 }
 
 }  // namespace
+
+void* detail::allocate_pages(std::size_t bytes) {
+  constexpr std::size_t huge_page = 2 << 20;
+  const std::size_t alignment = bytes >= huge_page / 2 ? huge_page : 64;
+  const std::size_t size = (bytes + alignment - 1) / alignment * alignment;
+  void* memory = std::aligned_alloc(alignment, size);
+  if (memory == nullptr) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+  if (alignment == huge_page) madvise(memory, size, MADV_HUGEPAGE);
+#endif
+  return memory;
+}
 
 Accumulator::Accumulator(Shape shape) : shape_(shape) {
   detail::validate(shape);
@@ -102,7 +117,7 @@ void Accumulator::merge(const Accumulator& other) {
 void Accumulator::widen() {
   if (!wide_.empty()) return;
   wide_.assign(narrow_.begin(), narrow_.end());
-  narrow_ = std::vector<std::uint16_t>();
+  narrow_ = detail::Counters<std::uint16_t>();
 }
 
 CountsView Accumulator::counts() const {

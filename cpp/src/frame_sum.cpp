@@ -45,7 +45,7 @@ class FrameSum {
         row_items_(row_items(frames.type, shape)),
         frame_items_(row_items_ * shape.height),
         item_size_(item_size(frames.type)),
-        strip_items_(strip_bytes / item_size_) {}
+        strip_items_(is_packed(frames.type) ? packed_strip_bytes : strip_bytes / item_size_) {}
 
   std::uint32_t run(int threads) {
     const bool dense = frames_.row_stride == static_cast<std::ptrdiff_t>(row_items_ * item_size_);

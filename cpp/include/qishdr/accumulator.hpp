@@ -2,12 +2,31 @@
 #pragma once
 
 #include <cstdint>
+#include <cstdlib>
 #include <vector>
 
 #include "qishdr/export.hpp"
 #include "qishdr/views.hpp"
 
 namespace qishdr {
+
+namespace detail {
+
+/// Memory for std::free, on huge pages where that saves page faults.
+QISHDR_API void* allocate_pages(std::size_t bytes);
+
+template <class T>
+struct PageAllocator {
+  using value_type = T;
+  T* allocate(std::size_t size) { return static_cast<T*>(allocate_pages(size * sizeof(T))); }
+  void deallocate(T* memory, std::size_t /*size*/) { std::free(memory); }
+  bool operator==(const PageAllocator&) const = default;
+};
+
+template <class T>
+using Counters = std::vector<T, PageAllocator<T>>;
+
+}  // namespace detail
 
 /// Holds one counter a pixel: 16 bits wide while the sums are sure to fit, then 32.
 /// Use an Accumulator from one thread at a time.
@@ -34,8 +53,8 @@ class QISHDR_API Accumulator {
   void widen();
 
   Shape shape_;
-  std::vector<std::uint16_t> narrow_;
-  std::vector<std::uint32_t> wide_;
+  detail::Counters<std::uint16_t> narrow_;
+  detail::Counters<std::uint32_t> wide_;
   std::uint64_t frames_ = 0;
   std::uint32_t peak_ = 0;
 };

@@ -10,6 +10,21 @@ inline const std::uint8_t* frame_at(const Strip& strip, std::size_t frame) {
   return strip.data + static_cast<std::ptrdiff_t>(frame) * strip.frame_stride;
 }
 
+/// Hides where a value came from. Otherwise compilers load a vector again for each use, and keep
+/// one address for each frame and array until they run out of registers.
+inline Words held(Words value) {
+#if defined(__SSE2__)
+  __asm__("" : "+x"(value));
+#endif
+  return value;
+}
+
+template <class T>
+T* held(T* pointer) {
+  __asm__("" : "+r"(pointer));
+  return pointer;
+}
+
 /// Calls use(i, input) for each vector of the strip's `bytes`, where input(f) is that vector in
 /// frame first + f. The last vector is padded with zeros.
 template <int Frames, class Use>
@@ -20,23 +35,36 @@ template <int Frames, class Use>
   constexpr std::size_t per_line = cache_line / vector_bytes;
   const std::uint8_t* source = frame_at(strip, first);
   const std::ptrdiff_t stride = strip.frame_stride;
-  const std::size_t ahead = min(distance, bytes);
-  const bool more = first + 2 * Frames <= strip.frames;
-  const std::ptrdiff_t wrap = (more ? Frames * stride : 0) - static_cast<std::ptrdiff_t>(bytes);
-  const auto use_vector = [&](std::size_t i) __attribute__((always_inline)) {
-    use(i, [&](int f) { return load<Words>(source + i * vector_bytes + f * stride); });
-  };
+  const std::size_t vectors = bytes / vector_bytes;
 
   std::size_t i = 0;
-  for (; i + per_line <= bytes / vector_bytes; i += per_line) {
-    const std::size_t next = i * vector_bytes + ahead;
-    const std::uint8_t* upcoming = source + next + (next < bytes ? 0 : wrap);
+  const auto use_vector = [&]() __attribute__((always_inline)) {
+    Words inputs[Frames];
+    const std::uint8_t* from = source + i * vector_bytes;
 #pragma GCC unroll 8
-    for (int f = 0; f < Frames; ++f) __builtin_prefetch(upcoming + f * stride);
+    for (int f = 0; f < Frames; ++f) {
+      inputs[f] = held(load<Words>(from + f % 2 * stride));
+      if (f % 2 == 1 && f + 1 < Frames) from = held(from + 2 * stride);
+    }
+    use(i++, [&](int f) { return inputs[f]; });
+  };
+  const auto use_lines = [&](std::size_t end, const std::uint8_t* upcoming)
+                             __attribute__((always_inline)) {
+                               for (; i + per_line <= end; upcoming += cache_line) {
+                                 const std::uint8_t* line = upcoming;
+#pragma GCC unroll 8
+                                 for (int f = 0; f < Frames; ++f) {
+                                   __builtin_prefetch(line + f % 2 * stride);
+                                   if (f % 2 == 1 && f + 1 < Frames) line = held(line + 2 * stride);
+                                 }
 #pragma GCC unroll 4
-    for (std::size_t v = 0; v < per_line; ++v) use_vector(i + v);
-  }
-  for (; i < bytes / vector_bytes; ++i) use_vector(i);
+                                 for (std::size_t v = 0; v < per_line; ++v) use_vector();
+                               }
+                             };
+  if (bytes > distance) use_lines(vectors - distance / vector_bytes, source + distance);
+  use_lines(vectors,
+            first + 2 * std::size_t{Frames} <= strip.frames ? source + Frames * stride : source);
+  while (i < vectors) use_vector();
   if (const std::size_t tail = bytes % vector_bytes; tail != 0) {
     Words padded[Frames] = {};
     for (int f = 0; f < Frames; ++f) {

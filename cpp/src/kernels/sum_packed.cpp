@@ -66,19 +66,39 @@ class BitPlanes {
   [[nodiscard]] Words* waiting(std::size_t p) const { return plane(depth_ + p - low_planes); }
 
   void add_group(std::size_t group) const {
-    const std::size_t pitch = pitch_;
     const auto carries = static_cast<std::size_t>(__builtin_ctzll(~group));
-    Words* lows = plane(0);
-    Words* highs = plane(low_planes);
+    if (carries == 0) {
+      add_group<0>(group, 0);
+    } else if (carries == 1) {
+      add_group<1>(group, 0);
+    } else {
+      add_group<2>(group, carries - 2);
+    }
+  }
+
+  /// The carry passes `Carries` + `further` planes before it waits.
+  template <std::size_t Carries>
+  [[gnu::noinline]] void add_group(std::size_t group, std::size_t further) const {
+    const std::size_t pitch = pitch_;
+    Words* planes = plane(0);
     Words* waits = waiting(low_planes);
     stream<8>(strip_, strip_.size, 8 * group, [=](std::size_t i, auto input) {
-      Words low[low_planes] = {lows[i], lows[pitch + i], lows[2 * pitch + i]};
+      Words* lows = held(planes + i);
+      Words low[low_planes] = {held(lows[0]), held(lows[pitch]), held(lows[2 * pitch])};
       Words carry = add_inputs<low_planes>(low, input, 0);
-      for (std::size_t p = 0; p < low_planes; ++p) lows[p * pitch + i] = low[p];
-      for (std::size_t p = 0; p < carries; ++p, i += pitch) {
-        carry = carry_save(highs[i], waits[i], carry);
+      for (std::size_t p = 0; p < low_planes; ++p) lows[p * pitch] = low[p];
+      Words* high = lows + low_planes * pitch;
+      Words* wait = held(waits + i);
+      const auto pass_on = [&] {
+        carry = carry_save(*high, *wait, carry);
+        high += pitch;
+        wait += pitch;
+      };
+      if constexpr (Carries >= 1) pass_on();
+      if constexpr (Carries == 2) {
+        for (std::size_t p = 0; p <= further; ++p) pass_on();
       }
-      waits[i] = carry;
+      *wait = carry;
     });
   }
 
