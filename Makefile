@@ -1,0 +1,59 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
+SOURCES := CMakeLists.txt $(shell find cpp python -name __pycache__ -prune -o -print)
+CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp')
+
+.PHONY: demo test bench lint format clean
+.PRECIOUS: .venv/.extra-%
+
+demo: .venv/.installed
+	.venv/bin/qishdr demo
+
+test: .venv/.extra-test build/cpp/build.ninja
+	.venv/bin/cmake --build build/cpp
+	.venv/bin/ctest --test-dir build/cpp --output-on-failure
+	.venv/bin/pytest -q
+	QISHDR_ISA=baseline .venv/bin/pytest -q
+
+bench: .venv/.extra-bench
+	-xargs -n 1 $(PIP) --only-binary :all: < bench/peers.txt
+	.venv/bin/pytest bench -q --benchmark-autosave --benchmark-columns=median,iqr --benchmark-sort=name $(ARGS)
+
+lint: .venv/.extra-lint
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/clang-format --dry-run --Werror $(CPP_FILES)
+	.venv/bin/cmake -S . -B build/lint -G Ninja --log-level=WARNING -DQISHDR_OPENMP=OFF \
+		-DQISHDR_PYTHON=ON -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
+		-DPython_EXECUTABLE="$(CURDIR)/.venv/bin/python" \
+		-Dpybind11_DIR="$$(.venv/bin/python -m pybind11 --cmakedir)"
+	find cpp -name '*.cpp' | xargs -n 1 -P 2 .venv/bin/clang-tidy -p build/lint --quiet
+
+format: .venv/.extra-lint
+	.venv/bin/ruff check --fix-only .
+	.venv/bin/ruff format .
+	.venv/bin/clang-format -i $(CPP_FILES)
+
+clean:
+	rm -rf .venv build
+
+.venv/.tools:
+	$(PYTHON) -m venv .venv
+	$(PIP) cmake ninja 'scikit-build-core>=0.11' 'pybind11>=3.0'
+	touch $@
+
+INSTALL := $(PIP) --no-build-isolation --config-settings=build-dir=build/python
+
+.venv/.installed: .venv/.tools pyproject.toml $(SOURCES)
+	$(INSTALL) .
+	touch $@
+
+.venv/.extra-%: .venv/.tools pyproject.toml $(SOURCES)
+	$(INSTALL) '.[$*]'
+	touch $@ .venv/.installed
+
+build/cpp/build.ninja: .venv/.tools
+	.venv/bin/cmake -S . -B build/cpp -G Ninja -DQISHDR_TESTS=ON
