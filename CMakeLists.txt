@@ -6,7 +6,7 @@ project(qishdr VERSION ${version} LANGUAGES CXX)
 
 option(QISHDR_OPENMP "Run kernels on several threads, if OpenMP is found" ON)
 option(QISHDR_TESTS "Build the C++ tests" OFF)
-option(QISHDR_PYTHON "Build the Python extension" ${SKBUILD})
+option(QISHDR_PYTHON "Build the Python extension" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
