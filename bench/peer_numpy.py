@@ -62,10 +62,18 @@ def fuse(counts: Sequence[NDArray[Any]], tables: Tables) -> NDArray[np.float32]:
 
 
 def sum_packed(packed: NDArray[np.uint8]) -> NDArray[np.uint16]:
-    """Unpacks a few frames at a time, so that they stay in cache."""
+    """Unpacks a few frames at a time, so that they stay in cache, and adds them as bytes."""
     total = np.zeros((packed.shape[1], 8 * packed.shape[2]), np.uint16)
     for start in range(0, len(packed), 16):
         total += np.unpackbits(packed[start : start + 16], axis=2).sum(0, dtype=np.uint8)
+    return total
+
+
+def sum_packed_plainly(packed: NDArray[np.uint8]) -> NDArray[np.uint16]:
+    """The usual way, which widens every bit to 16 before adding it."""
+    total = np.zeros((packed.shape[1], 8 * packed.shape[2]), np.uint16)
+    for start in range(0, len(packed), 100):
+        total += np.unpackbits(packed[start : start + 100], axis=2).sum(0, dtype=np.uint16)
     return total
 
 

@@ -34,11 +34,13 @@ def test_uint8(race):
 
 def test_packed(race, cubes):
     ours = accumulate(cubes[0], 1, packed=True).counts
-    np.testing.assert_array_equal(peer_numpy.sum_packed(cubes[0]), ours)
+    plain, tuned = peer_numpy.sum_packed_plainly, peer_numpy.sum_packed
+    np.testing.assert_array_equal([plain(cubes[0]), tuned(cubes[0])], [ours, ours])
     race.run(
         "Sum 3 × 1,000 packed frames of 1024×1024",
         lambda: [accumulate(cube, 1, packed=True) for cube in cubes],
-        Peer("NumPy unpackbits", [lambda: [peer_numpy.sum_packed(c) for c in cubes]], target=60),
+        Peer("NumPy unpackbits, plain", [lambda: list(map(plain, cubes))], target=60),
+        Peer("NumPy unpackbits, tuned", [lambda: list(map(tuned, cubes))], target=60),
         Peer(READ, peer_read.ways(*cubes), "of its time", 1.25),
     )
 

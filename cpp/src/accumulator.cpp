@@ -83,7 +83,8 @@ void Accumulator::add_unchecked(const FramesView& frames, int threads) {
       if (safe < count && safe < std::max<std::size_t>(count / 32, 128)) {
         widen();
       } else if (safe < count) {
-        count = safe - safe % 8;
+        count =
+            frames.type == SampleType::uint8 ? std::min(safe, detail::uint8_strip_frames) : safe;
       }
     }
     const FramesView part = detail::slice(frames, done, count);

@@ -25,11 +25,11 @@ struct Sink {
 };
 
 // Memory reaches full speed only on long runs, so strips are as long as the L2 cache allows.
-inline constexpr std::size_t strip_bytes = 65536;
+inline constexpr std::size_t strip_bytes = 131072;
 inline constexpr std::size_t packed_strip_bytes = 65536;
 /// Room for 16 bit planes and their waiting carries.
-inline constexpr std::size_t scratch_bytes = 30 * (packed_strip_bytes + 256);
-inline constexpr std::size_t uint8_strip_frames = 256;
+inline constexpr std::size_t scratch_bytes = 32 * (packed_strip_bytes + 256);
+inline constexpr std::size_t uint8_strip_frames = 252;
 inline constexpr std::size_t strip_frames = 65520;
 
 /// A bracket's own estimate of the rate, by sum.

@@ -1,9 +1,11 @@
-// Sums 8- and 16-bit frames, eight at a time, into counters that stay in cache.
+// Sums 8- and 16-bit frames, several at a time, into counters that stay in cache.
 #include "kernels/isa.hpp"
 #include "kernels/stream.hpp"
 
 namespace qishdr::detail::QISHDR_ISA {
 namespace {
+
+constexpr std::size_t block = 4096;
 
 // Two neighbouring samples are added as one number of twice the width, and the odd one again on
 // its own. That separates them at the end, with no widening shuffle in the loop.
@@ -55,7 +57,6 @@ class StripSum {
   }
 
   void emit(const Sink& sink) const {
-    constexpr std::size_t block = 4096;
     alignas(cache_line) Sum sums[block];
     for (std::size_t first = 0; first < strip_.size; first += block) {
       const std::size_t size = min(block, strip_.size - first);
@@ -72,9 +73,49 @@ class StripSum {
   Samples peak_ = {};
 };
 
+/// Adds frames to byte counters, and returns the bits that any sample has set.
+template <int Frames>
+Bytes add_bytes(const Strip& strip, std::size_t first) {
+  auto* counters = static_cast<Bytes*>(strip.scratch);
+  Bytes seen = {};
+  stream<Frames>(strip, strip.size, first, [&](std::size_t i, auto input) {
+    Bytes sums = counters[i];
+#pragma GCC unroll 8
+    for (int f = 0; f < Frames; ++f) {
+      sums += bits_as<Bytes>(input(f));
+      seen |= bits_as<Bytes>(input(f));
+    }
+    counters[i] = sums;
+  });
+  return seen;
+}
+
+/// 1-bit frames, the usual kind, fit byte counters, which halve the cache traffic. Returns the
+/// highest sample; if that is above 1, it has stopped early and emitted nothing.
+std::uint32_t sum_binary(const Strip& strip, const Sink& sink) {
+  constexpr int group = 4;
+  __builtin_memset(strip.scratch, 0, strip.size + vector_bytes);
+  std::uint32_t seen = 0;
+  for (std::size_t frame = 0; frame < strip.frames;) {
+    const bool whole = frame + group <= strip.frames;
+    seen |= highest_lane(whole ? add_bytes<group>(strip, frame) : add_bytes<1>(strip, frame));
+    if (seen > 1) return seen;
+    frame += whole ? group : 1;
+  }
+  const auto* counters = static_cast<const std::uint8_t*>(strip.scratch);
+  alignas(cache_line) std::uint16_t sums[block];
+  for (std::size_t first = 0; first < strip.size; first += block) {
+    const std::size_t size = min(block, strip.size - first);
+    for (std::size_t i = 0; i < size; ++i) sums[i] = counters[first + i];
+    sink.add(sink.context, sums, first, size);
+  }
+  return seen;
+}
+
 }  // namespace
 
 std::uint32_t sum_uint8(const Strip& strip, const Sink& sink) {
+  if (const std::uint32_t peak = sum_binary(strip, sink); peak <= 1) return peak;
   return StripSum<std::uint8_t, std::uint16_t, Bytes, Shorts>::run(strip, sink);
 }
 

@@ -7,8 +7,9 @@ namespace qishdr::detail::QISHDR_ISA {
 namespace {
 
 constexpr std::size_t most_planes = 16;
-/// Frames enter eight at a time, through this many planes.
-constexpr int low_planes = 3;
+/// Frames enter in groups, through this many planes.
+constexpr int low_planes = 2;
+constexpr std::size_t group_frames = 1 << low_planes;
 
 /// Adds a and b to a plane and returns the carry.
 Words carry_save(Words& plane, Words a, Words b) {
@@ -45,8 +46,9 @@ class BitPlanes {
         pitch_((strip.size + 192 + cache_line - 1) / cache_line * cache_line / vector_bytes),
         depth_(max<std::size_t>(bit_width(strip.frames), low_planes)) {
     __builtin_memset(memory_, 0, depth_ * pitch_ * vector_bytes);
-    for (std::size_t group = 0; group < strip.frames / 8; ++group) add_group(group);
-    for (std::size_t frame = strip.frames / 8 * 8; frame < strip.frames; ++frame) add_frame(frame);
+    const std::size_t groups = strip.frames / group_frames;
+    for (std::size_t group = 0; group < groups; ++group) add_group(group);
+    for (std::size_t frame = groups * group_frames; frame < strip.frames; ++frame) add_frame(frame);
   }
 
   /// The count at vector i, one plane a bit.
@@ -82,9 +84,10 @@ class BitPlanes {
     const std::size_t pitch = pitch_;
     Words* planes = plane(0);
     Words* waits = waiting(low_planes);
-    stream<8>(strip_, strip_.size, 8 * group, [=](std::size_t i, auto input) {
+    stream<group_frames>(strip_, strip_.size, group_frames * group, [=](std::size_t i, auto input) {
       Words* lows = held(planes + i);
-      Words low[low_planes] = {held(lows[0]), held(lows[pitch]), held(lows[2 * pitch])};
+      Words low[low_planes];
+      for (std::size_t p = 0; p < low_planes; ++p) low[p] = held(lows[p * pitch]);
       Words carry = add_inputs<low_planes>(low, input, 0);
       for (std::size_t p = 0; p < low_planes; ++p) lows[p * pitch] = low[p];
       Words* high = lows + low_planes * pitch;
