@@ -38,19 +38,19 @@ template <int Frames, class Use>
   const std::size_t vectors = bytes / vector_bytes;
 
   std::size_t i = 0;
-  const auto use_vector = [&]() __attribute__((always_inline)) {
+  const auto use_vector = [&](std::size_t index) __attribute__((always_inline)) {
     Words inputs[Frames];
-    const std::uint8_t* from = source + i * vector_bytes;
+    const std::uint8_t* from = source + index * vector_bytes;
 #pragma GCC unroll 8
     for (int f = 0; f < Frames; ++f) {
       inputs[f] = held(load<Words>(from + f % 2 * stride));
       if (f % 2 == 1 && f + 1 < Frames) from = held(from + 2 * stride);
     }
-    use(i++, [&](int f) { return inputs[f]; });
+    use(index, [&](int f) { return inputs[f]; });
   };
   const auto use_lines = [&](std::size_t end, const std::uint8_t* upcoming)
                              __attribute__((always_inline)) {
-                               for (; i + per_line <= end; upcoming += cache_line) {
+                               for (; i + per_line <= end; i += per_line, upcoming += cache_line) {
                                  const std::uint8_t* line = upcoming;
 #pragma GCC unroll 8
                                  for (int f = 0; f < Frames; ++f) {
@@ -58,13 +58,13 @@ template <int Frames, class Use>
                                    if (f % 2 == 1 && f + 1 < Frames) line = held(line + 2 * stride);
                                  }
 #pragma GCC unroll 4
-                                 for (std::size_t v = 0; v < per_line; ++v) use_vector();
+                                 for (std::size_t v = 0; v < per_line; ++v) use_vector(i + v);
                                }
                              };
   if (bytes > distance) use_lines(vectors - distance / vector_bytes, source + distance);
   use_lines(vectors,
             first + 2 * std::size_t{Frames} <= strip.frames ? source + Frames * stride : source);
-  while (i < vectors) use_vector();
+  for (; i < vectors; ++i) use_vector(i);
   if (const std::size_t tail = bytes % vector_bytes; tail != 0) {
     Words padded[Frames] = {};
     for (int f = 0; f < Frames; ++f) {
