@@ -12,6 +12,7 @@ demo: .venv/.installed
 	.venv/bin/qishdr demo
 
 test: .venv/.extra-test build/cpp/build.ninja
+	-$(PIP) --only-binary :all: $$(grep photoncube bench/peers.txt)
 	.venv/bin/cmake --build build/cpp
 	.venv/bin/ctest --test-dir build/cpp --output-on-failure
 	.venv/bin/pytest -q

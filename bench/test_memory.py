@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import workloads
 
@@ -37,20 +38,40 @@ def test_fuse(race):
     )
 
 
-@pytest.mark.parametrize(("frames", "packed"), [(400, False), (4000, False), (32_000, True)])
-def test_accumulate_from_a_file(race, tmp_path, frames, packed):
+@pytest.mark.parametrize(
+    ("reader", "frames", "packed"),
+    [
+        ("accumulate", 400, False),
+        ("accumulate", 4000, False),
+        ("read_bracket", 3200, True),
+        ("read_bracket", 32_000, True),
+    ],
+)
+def test_summing_a_file(race, tmp_path, reader, frames, packed):
     path, block = tmp_path / "frames.npy", workloads.frames((100, 1024, 1024), packed=packed)
     header = {"descr": "|u1", "fortran_order": False, "shape": (frames, *block.shape[1:])}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)
         for _ in range(frames // len(block)):
             file.write(block.data)
-    setup = f"frames = np.load({str(path)!r}, mmap_mode='r')"
-    call = f"qishdr.accumulate(frames, 1, packed={packed}).counts"
-    race.memory(
-        f"Memory: sum a mapped {path.stat().st_size / 1e9:.1f} GB {'packed ' * packed}file",
-        "its counters",
-        lambda: megabytes_beyond_result(setup, call),
-        64,
-    )
+    size = f"{path.stat().st_size / 1e9:.1f} GB {'packed ' * packed}.npy"
+    if reader == "accumulate":
+        setup = f"frames = np.load({str(path)!r}, mmap_mode='r')"
+    else:
+        setup = f"frames = {str(path)!r}; qishdr.io"
+    call = f"qishdr.{reader}(frames, 1, packed={packed}).counts"
+    work = f"Memory: {reader}, {size}"
+    race.memory(work, "its counters", lambda: megabytes_beyond_result(setup, call), 64)
     path.unlink()
+
+
+@pytest.mark.parametrize("files", [400, 4000])
+def test_summing_a_folder(race, tmp_path, files):
+    first = tmp_path / "0.png"
+    Image.fromarray(255 * workloads.frames((1, 1024, 1024))[0]).save(first)
+    for index in range(1, files):
+        (tmp_path / f"{index}.png").hardlink_to(first)
+    setup = f"qishdr.read_bracket({str(first)!r}, 1)"
+    call = f"qishdr.read_bracket({str(tmp_path)!r}, 1).counts"
+    work = f"Memory: read_bracket, {files:,} PNGs of 1024×1024"
+    race.memory(work, "its counters", lambda: megabytes_beyond_result(setup, call), 64)

@@ -4,7 +4,6 @@ Units are seconds and electrons; flux is photoelectrons per second per pixel.
 """
 
 import importlib as _importlib
-import types as _types
 import typing as _typing
 
 from . import _core
@@ -18,6 +17,7 @@ from ._simulate import simulate, simulate_bracket
 
 if _typing.TYPE_CHECKING:
     from . import io, theory
+    from .io import read_bracket, read_capture
 
 __version__ = _core.version()
 __all__ = [
@@ -29,14 +29,18 @@ __all__ = [
     "build_info",
     "fuse",
     "io",
+    "read_bracket",
+    "read_capture",
     "simulate",
     "simulate_bracket",
     "theory",
 ]
 
 
-def __getattr__(name: str) -> _types.ModuleType:
+def __getattr__(name: str) -> _typing.Any:
     """Load a topic module on first use."""
+    if name in ("read_bracket", "read_capture"):
+        return getattr(__getattr__("io"), name)
     if name in __all__:
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

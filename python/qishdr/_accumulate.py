@@ -49,6 +49,11 @@ class Accumulator:
         """The number of frames added so far."""
         return 0 if self._sums is None else self._sums.frames
 
+    @property
+    def peak(self) -> int:
+        """The highest value in any frame so far; packed frames count as 1."""
+        return 0 if self._sums is None else self._sums.peak
+
     def add(self, chunk: ArrayLike) -> None:
         """Add frames of shape (T, H, W) or (T, H, W, C). If this raises, none were added."""
         stack = chunk if _is_stored_array(chunk) else _checks.numeric("frames", chunk)

@@ -1,7 +1,9 @@
 """The sum of the frames of one exposure."""
 
 import math
+import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,6 +78,12 @@ class Bracket:
         rows = blocks.reshape(height, factor, *blocks.shape[1:]).sum(1, dtype=np.uint64)
         counts = sum(rows[:, column::factor] for column in range(factor))
         return Bracket(counts, self.frames * factor**2, self.exposure, peak=self.peak)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an ``.npz`` file, which `read_bracket` loads."""
+        from .io._saved import write_bracket
+
+        write_bracket(Path(path), self)
 
 
 def _as_counts(counts: ArrayLike) -> Counts:

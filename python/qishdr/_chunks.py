@@ -14,8 +14,8 @@ from ._checks import Counts
 
 # Ctrl-C is seen between pieces, so even those that cost no memory are bounded.
 _IN_PLACE_BYTES = 1 << 30
-_MAPPED_BYTES = 32 << 20
-_COPIED_BYTES = 8 << 20
+MAPPED_BYTES = 32 << 20
+COPIED_BYTES = 8 << 20
 
 
 def pieces(stack: Any, packed: bool) -> Iterator[Counts]:
@@ -23,14 +23,14 @@ def pieces(stack: Any, packed: bool) -> Iterator[Counts]:
     mapping = _shared_mapping(stack)
     if isinstance(stack, np.ndarray):
         frame_bytes = stack[0].nbytes
-        budget = _IN_PLACE_BYTES if _is_readable(stack) else _COPIED_BYTES
+        budget = _IN_PLACE_BYTES if _is_readable(stack) else COPIED_BYTES
         if mapping is not None:
-            budget = min(budget, _MAPPED_BYTES)
+            budget = min(budget, MAPPED_BYTES)
             # Reading part of a frame brings in the pages around it too.
             frame_bytes = max(frame_bytes, abs(stack.strides[0]))
         step = max(1, budget // frame_bytes)
     else:
-        step = _stored_step(stack)
+        step = stored_step(stack, COPIED_BYTES)
     for start in range(0, stack.shape[0], step):
         piece = _checks.numeric("frames", stack[start : start + step])
         if not _is_readable(piece):
@@ -44,15 +44,15 @@ def pieces(stack: Any, packed: bool) -> Iterator[Counts]:
                 mapping.madvise(mmap.MADV_DONTNEED)
 
 
-def _stored_step(stack: Any) -> int:
+def stored_step(stack: Any, budget: int) -> int:
     """Frames to read at once from h5py or Zarr, in whole chunks so that none is decoded twice."""
     frame_bytes: int = math.prod(stack.shape[1:]) * getattr(stack.dtype, "itemsize", 8)
-    step = max(1, _COPIED_BYTES // frame_bytes)
+    step = max(1, budget // frame_bytes)
     chunks = getattr(stack, "chunks", None)
     if chunks and isinstance(chunks[0], int):
-        if chunks[0] * frame_bytes <= _MAPPED_BYTES:
+        if chunks[0] * frame_bytes <= MAPPED_BYTES:
             return max(1, step // chunks[0]) * chunks[0]
-        return max(1, _MAPPED_BYTES // frame_bytes)
+        return max(1, MAPPED_BYTES // frame_bytes)
     return step
 
 

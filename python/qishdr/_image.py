@@ -3,11 +3,12 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _tonemap
+from . import _checks, _core, _tonemap
 from ._bracket import Bracket
 from ._checks import Counts
 from ._sensor import Sensor, core_sensor
@@ -77,13 +78,36 @@ class HDRImage:
         mask = self._recipe.fusion().saturated(self._recipe.counts, self._recipe.threads)
         return mask.view(np.bool_).reshape(self.flux.shape)
 
-    def preview(self) -> NDArray[np.uint8]:
-        """An 8-bit picture on a logarithmic scale, of the same shape as `flux`."""
-        return _tonemap.log_tone_map(self.flux)
+    def preview(self, *, tone_map: _tonemap.ToneMap = "log") -> NDArray[np.uint8]:
+        """An 8-bit picture of the same shape as `flux`.
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `flux` as 32-bit float OpenEXR (``.exr``), or `preview()` as ``.png``."""
-        # The one call from the API into io, which is loaded only when a file is written.
-        from .io import write_image
+        "log" keeps the order of brightness; "local" gives detail the same contrast in lamp and
+        shadow.
+        """
+        return _tonemap.picture(self.flux, tone_map)
 
-        write_image(path, self.flux)
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        layers: bool = False,
+        tone_map: _tonemap.ToneMap = "log",
+    ) -> None:
+        """Write the image in the format that the suffix names, whole or not at all.
+
+        ``.exr``, ``.tif`` and ``.npy`` hold `flux` as 32-bit floats, ``.hdr`` is Radiance, and
+        ``.png`` is `preview` with this `tone_map`. `layers` adds `sigma`, `snr` and `saturated`
+        to an EXR file.
+        """
+        from .io._images import write_layers
+
+        names = ("sigma", "snr", "saturated") if _checks.flag("layers", layers) else ()
+        metadata = {
+            "version": _core.version(),
+            "sensor": vars(self._recipe.sensor),
+            "exposures": [bracket.exposure for bracket in self._recipe.brackets],
+            "frames": [bracket.frames for bracket in self._recipe.brackets],
+        }
+        write_layers(
+            Path(path), self.flux, {n: getattr(self, n) for n in names}, metadata, tone_map
+        )

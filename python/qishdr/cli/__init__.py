@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from . import _demo, _fuse
+from . import _demo, _fuse, _info, _simulate
 
 __all__ = ["main"]
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"qishdr {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in (_fuse, _demo):
+    for command in (_fuse, _info, _simulate, _demo):
         summary, _, details = (command.__doc__ or "").partition("\n\n")
         subparser = commands.add_parser(
             command.NAME,
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = _show_warning
             arguments.run(arguments)
-    except (ValueError, TypeError, OSError, MemoryError) as error:
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         print(f"qishdr: error: {str(error) or 'out of memory'}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

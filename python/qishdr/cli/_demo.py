@@ -16,7 +16,7 @@ from .. import Sensor, accumulate, fuse, simulate
 from .._exposure import describe
 from .._scene import night_desk
 from ..io._atomic import replacing
-from ._report import print_summary
+from ._report import print_summary, summarise
 
 NAME = "demo"
 _SENSOR = Sensor(bits=1, read_noise=0.25)
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     began = time.perf_counter()
     brackets = [accumulate(s, t, packed=True) for s, t in zip(stacks, _EXPOSURES, strict=True)]
     hdr = fuse(brackets, _SENSOR)
-    print_summary(hdr, time.perf_counter() - began)
+    print_summary(summarise(hdr, time.perf_counter() - began))
     error = hdr.flux - truth
     print(
         f"error      {np.median(np.abs(error) / truth):.1%} (median) against the truth; "
@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
     for bracket in brackets:
         title = f"Sum of {_FRAMES} frames of {describe(bracket.exposure)}"
         panels[title] = np.rint(255 * (bracket.counts / _FRAMES) ** (1 / 2.2)).astype(np.uint8)
-    panels["Fused, on a logarithmic scale"] = hdr.preview()
+    panels["Fused and tone-mapped"] = hdr.preview(tone_map="local")
     _write_sheet(folder / "demo.png", panels)
     print(f"wrote      {folder / 'demo.png'}, demo.exr and the frames. To fuse them again:")
     print(

@@ -1,144 +1,95 @@
-"""Fuse stacks of frames into an HDR image.
+"""Fuse frames into an HDR image.
 
 examples:
   qishdr fuse a.npy b.npy c.npy --exposures 1ms 100us 10us --bits 1 --read-noise 0.25 -o out.exr
-  qishdr fuse long.npy short.npy --exposures 1/1000 1/50000 --bits 1 --packed -o out.png
+  qishdr fuse long/ short/ --exposures 1ms 20us --bits 1 --format spad512 -o out.exr -o out.png
+  qishdr fuse 'a/*.png' 'b/*.png' --exposures 1/1000 1/50000 --bits 1 --summed 255 -o out.tif
+  qishdr fuse capture.toml --bin 2 --layers -o out.exr
 """
 
 import argparse
-import re
+import json
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .. import Sensor, _exposure, accumulate, fuse
-from ..io._write import check_output
-from ._report import print_summary
+from .. import _checks, fuse
+from ..io._images import check_output
+from ..io._manifest import OpenCapture, find_manifest, open_manifest
+from ..io._paths import expand
+from ..io._source import open_source
+from . import _arguments, _report
 
 NAME = "fuse"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files",
-        nargs="+",
+    add = parser.add_argument
+    add(
+        "inputs", nargs="+", metavar="INPUT", help="a manifest; or a file, folder or glob a bracket"
+    )
+    _arguments.add_exposures(parser, required=False)
+    add(
+        "-o",
+        "--output",
         type=Path,
-        metavar="FILE",
-        help="one .npy file an exposure, of shape (T, H, W) or (T, H, W, C)",
-    )
-    parser.add_argument(
-        "--exposures",
-        nargs="+",
+        action="append",
         required=True,
-        metavar="TIME",
-        help="the time of one frame in each file, as in 0.001, 1ms, 10us or 1/1000",
+        help="an .exr, .tif, .hdr, .npy or .png file; may be repeated",
     )
-    parser.add_argument("-o", "--output", type=Path, required=True, help="an .exr or .png file")
-
-    sensor = parser.add_argument_group("sensor")
-    depth = sensor.add_mutually_exclusive_group(required=True)
-    depth.add_argument("--bits", type=int, help="bit depth of a frame")
-    depth.add_argument("--max-count", type=int, help="highest value of a frame")
-    sensor.add_argument("--read-noise", type=float, default=0, help="electrons (default: 0)")
-    sensor.add_argument("--dark-current", type=float, default=0, help="electrons/s (default: 0)")
-    sensor.add_argument("--threshold", type=float, help="1-bit only, in electrons (default: 0.5)")
-
-    packing = parser.add_argument_group("photon cubes")
-    packing.add_argument("--packed", action="store_true", help="rows hold eight pixels a byte")
-    packing.add_argument("--width", type=int, help="the true width, if rows are padded")
-    packing.add_argument(
-        "--bit-order", choices=["big", "little"], default="big", help="(default: big)"
-    )
+    add("--layers", action="store_true", help="add sigma, SNR and saturation to EXR files")
+    add("--tone-map", choices=["log", "local"], default="log", help="for PNG (default: log)")
+    add("--bin", type=int, default=1, metavar="N", help="sum blocks of N x N pixels first")
+    add("--threads", type=int, metavar="N", help="threads to use (default: all)")
+    add("--json", action="store_true", help="print the summary as JSON")
+    _arguments.add_sensor(parser)
+    _arguments.add_reader(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    files: list[Path] = arguments.files
-    sensor = Sensor(
-        bits=arguments.bits,
-        max_count=arguments.max_count,
-        read_noise=arguments.read_noise,
-        dark_current=arguments.dark_current,
-        threshold=arguments.threshold,
-    )
-    exposures = _exposures(arguments.exposures, len(files))
-    if arguments.packed and sensor.max_count != 1:
-        raise ValueError(f"--packed frames are 1-bit, but the sensor counts to {sensor.max_count}")
-    if not arguments.packed and (arguments.width is not None or arguments.bit_order != "big"):
-        raise ValueError("--width and --bit-order describe packed frames; add --packed")
-
     began = time.perf_counter()
-    stacks = [_open_stack(file) for file in files]
-    for file, stack in zip(files, stacks, strict=True):
-        if stack.shape[1:] != stacks[0].shape[1:]:
-            raise ValueError(
-                f"{file} has frames of shape {stack.shape[1:]}, "
-                f"but {files[0]} has {stacks[0].shape[1:]}"
-            )
-        if arguments.output.exists() and arguments.output.samefile(file):
-            raise ValueError(f"the output {arguments.output} is the input {file}")
-    check_output(arguments.output, stacks[0].shape[1:])
+    outputs: list[Path] = arguments.output
+    manifest = find_manifest(Path(arguments.inputs[0])) if len(arguments.inputs) == 1 else None
+    if manifest:
+        _arguments.refuse_with_manifest(arguments, manifest)
+    opened = open_manifest(manifest) if manifest else _open_files(arguments)
 
-    brackets = []
-    for file, stack, exposure in zip(files, stacks, exposures, strict=True):
-        with _naming(file):
-            bracket = accumulate(
-                stack,
-                exposure,
-                packed=arguments.packed,
-                width=arguments.width,
-                bit_order=arguments.bit_order,
-            )
-            if (bracket.peak or 0) > sensor.max_count:
-                raise ValueError(
-                    f"a frame holds the value {bracket.peak}, above the sensor's max_count of "
-                    f"{sensor.max_count}; check --bits, or add --packed for a photon cube"
-                )
-        brackets.append(bracket)
-    hdr = fuse(brackets, sensor)
-    seconds = time.perf_counter() - began
-    hdr.save(arguments.output)
-    print_summary(hdr, seconds)
-    print(f"wrote      {arguments.output}")
+    shape = opened.sources[0].shape
+    _checks.integer("--bin", arguments.bin, 1, min(shape[:2]))
+    _checks.threads(arguments.threads)
+    layered = [o for o in outputs if o.suffix.lower() == ".exr"] or outputs
+    layered = layered if arguments.layers else []
+    for output in outputs:
+        _arguments.protect_inputs(output, (f for source in opened.sources for f in source.files))
+        check_output(output, shape, layers=output in layered)
+
+    with _report.progress_bar("summing", sum(source.work for source in opened.sources)) as bar:
+        capture = opened.read(arguments.threads, bar.update)
+    brackets = [b.binned(arguments.bin) if arguments.bin > 1 else b for b in capture.brackets]
+    hdr = fuse(brackets, capture.sensor, threads=arguments.threads)
+    summary = _report.summarise(hdr, time.perf_counter() - began)
+    for output in outputs:
+        hdr.save(output, layers=output in layered, tone_map=arguments.tone_map)
+
+    if arguments.json:
+        schedule = [{"exposure": b.exposure, "frames": b.frames} for b in brackets]
+        facts = {"outputs": list(map(str, outputs)), "shape": hdr.flux.shape, "brackets": schedule}
+        print(json.dumps(facts | summary))
+    else:
+        _report.print_summary(summary)
+        print(f"wrote      {', '.join(map(str, outputs))}")
 
 
-def _exposures(words: list[str], files: int) -> list[float]:
-    # The shell splits an unquoted "10 us" in two.
-    spellings: list[str] = []
-    for word in words:
-        if spellings and re.fullmatch(r"\D?s", word):
-            spellings[-1] += word
-        else:
-            spellings.append(word)
-    if len(spellings) != files:
+def _open_files(arguments: argparse.Namespace) -> OpenCapture:
+    sensor, options = _arguments.sensor(arguments), _arguments.reader(arguments)
+    inputs, exposures = arguments.inputs, _arguments.exposures(arguments)
+    if exposures and len(exposures) != len(inputs):
         raise ValueError(
-            f"there are {files} files but {len(spellings)} exposures; give one for each file"
+            f"there are {len(inputs)} inputs but {len(exposures)} exposures; give one for each, "
+            "and put a glob in quotes so that it counts as one"
         )
-    return [_exposure.seconds(spelling) for spelling in spellings]
-
-
-def _open_stack(file: Path) -> NDArray[Any]:
-    with _naming(file):
-        try:
-            stack: NDArray[Any] = np.lib.format.open_memmap(file, mode="r")
-        except OSError:
-            raise
-        except Exception as error:  # NumPy's header parser raises many types.
-            raise ValueError(f"it is not a whole .npy array of numbers ({error})") from error
-        if stack.ndim not in (3, 4):
-            raise ValueError(f"its shape is {stack.shape}, not (T, H, W) or (T, H, W, C)")
-    return stack
-
-
-@contextmanager
-def _naming(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{file}: {error}") from error
-    except OSError as error:
-        raise OSError(f"{file}: {error.strerror or error}") from error
+    sources = [
+        open_source(expand(path), exposures[m : m + 1], options) for m, path in enumerate(inputs)
+    ]
+    if not exposures and any(source.format != "bracket" for source in sources):
+        raise ValueError("the exposure is missing: give one for each input with --exposures")
+    return OpenCapture(sources, sensor)

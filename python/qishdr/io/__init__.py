@@ -1,5 +1,7 @@
-"""Files."""
+"""Files: frames and manifests in, images out."""
 
-from ._write import write_image
+from ._images import read_image, write_image
+from ._manifest import Capture, read_capture
+from ._read import read_bracket
 
-__all__ = ["write_image"]
+__all__ = ["Capture", "read_bracket", "read_capture", "read_image", "write_image"]

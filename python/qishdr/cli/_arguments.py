@@ -1,0 +1,89 @@
+"""Arguments that several commands take."""
+
+import argparse
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from .. import Sensor, _exposure
+from ..io._formats import FORMATS
+from ..io._manifest import SENSOR_KEYS
+from ..io._options import NAMES, Options
+
+
+def add_exposures(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    parser.add_argument(
+        "--exposures",
+        nargs="+",
+        required=required,
+        metavar="TIME",
+        help="the time of one frame in each bracket, as in 0.001, 1ms, 10us or 1/1000",
+    )
+
+
+def exposures(arguments: argparse.Namespace) -> list[float]:
+    # The shell splits an unquoted "10 us" in two.
+    spellings: list[str] = []
+    for word in arguments.exposures or []:
+        if spellings and re.fullmatch(r"\D?s", word):
+            spellings[-1] += word
+        else:
+            spellings.append(word)
+    return [_exposure.seconds(spelling) for spelling in spellings]
+
+
+def add_sensor(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sensor")
+    depth = group.add_mutually_exclusive_group()
+    depth.add_argument("--bits", type=int, help="bit depth of a frame")
+    depth.add_argument("--max-count", type=int, metavar="N", help="highest value of a frame")
+    group.add_argument("--read-noise", type=float, metavar="E", help="electrons (default: 0)")
+    group.add_argument(
+        "--dark-current", type=float, metavar="RATE", help="electrons/s (default: 0)"
+    )
+    group.add_argument("--threshold", type=float, metavar="E", help="1-bit only (default: 0.5)")
+
+
+def sensor(arguments: argparse.Namespace) -> Sensor:
+    if arguments.bits is None and arguments.max_count is None:
+        raise ValueError("give the sensor's depth with --bits or --max-count")
+    return Sensor(**{name: getattr(arguments, name) for name in given(arguments, SENSOR_KEYS)})
+
+
+def add_reader(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading frames").add_argument
+    switch = argparse.BooleanOptionalAction
+    add("--format", metavar="NAME", help=f"where the files fit several: {', '.join(FORMATS)}")
+    add("--dataset", metavar="NAME", help="the array in an HDF5, Zarr, MATLAB or .npz file")
+    add("--frame-axis", type=int, metavar="AXIS", help="the axis that counts frames")
+    add("--frame-range", type=int, nargs=2, metavar=("START", "STOP"), help="from 0, without STOP")
+    add("--crop", type=int, nargs=4, metavar=("TOP", "LEFT", "HEIGHT", "WIDTH"), help="in pixels")
+    add("--summed", type=int, metavar="N", help="each image is a sum of N frames")
+    add("--packed", action=switch, help="rows hold eight pixels a byte, as in photon cubes")
+    add("--width", type=int, help="the true width of packed rows")
+    add("--bit-order", choices=["big", "little"], help="of packed rows (default: big)")
+    add("--binary", action=switch, help="0 and 255 stand for 0 and 1")
+    add("--shape", type=int, nargs="+", metavar="N", help="height, width [channels] of raw frames")
+    add("--dtype", help="the type of raw samples, such as uint16 or '>u2' (default: uint8)")
+    add("--header-bytes", type=int, metavar="N", help="bytes to skip in each raw file")
+
+
+def reader(arguments: argparse.Namespace) -> Options:
+    return Options.of({name: getattr(arguments, name) for name in given(arguments, NAMES)})
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
+    return [name for name in names if getattr(arguments, name, None) is not None]
+
+
+def refuse_with_manifest(arguments: argparse.Namespace, manifest: Path) -> None:
+    if clashing := given(arguments, ("exposures", *SENSOR_KEYS, *NAMES)):
+        flag = "--" + clashing[0].replace("_", "-")
+        raise ValueError(f"{flag} cannot be given with a manifest; set it in {manifest}")
+
+
+def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
+    if output.exists():
+        for file in inputs:
+            if output.samefile(file):
+                raise ValueError(f"the output {output} is the input {file}; choose another name")

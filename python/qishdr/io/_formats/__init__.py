@@ -1,0 +1,107 @@
+"""One module a format. To add a camera, write its module and list it in FORMATS."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from .._errors import FileError, naming
+from .._options import Options, check_keys
+from .._stack import Stack
+from . import hdf5, matlab, npy, npz, pi_imaging, png, raw, swissspad2, tiff, visionsim, zarr_store
+
+_Opener = Callable[[Sequence[Path], Options], list[Stack]]
+_ALWAYS = ("format", "frame_range", "crop", "summed", "binary")
+_PACKING = ("packed", "width", "bit_order")
+_ARRAY = ("frame_axis", *_PACKING)
+_CONTAINER = ("dataset", *_ARRAY)
+
+
+@dataclass(frozen=True)
+class Format:
+    fits: Callable[[Path], bool]
+    open: _Opener
+    #: The options that it takes, besides those that all do.
+    options: tuple[str, ...] = ()
+
+
+def _named(*suffixes: str) -> Callable[[Path], bool]:
+    return lambda path: path.suffix.lower() in suffixes and not visionsim.fits(path)
+
+
+def _each(open_one: Callable[[Path, Options], Stack]) -> _Opener:
+    def open_all(paths: Sequence[Path], options: Options) -> list[Stack]:
+        stacks = []
+        for path in paths:
+            with naming(path):
+                stacks.append(open_one(path, options))
+        return stacks
+
+    return open_all
+
+
+def _open_tiffs(paths: Sequence[Path], options: Options) -> list[Stack]:
+    open_each = _each(tiff.open_file)
+    if len(paths) > 1 and open_each(paths[:1], options)[0].frames == 1:
+        return tiff.open_sequence(paths, options)
+    return open_each(paths, options)
+
+
+FORMATS = {
+    "npy": Format(_named(".npy"), _each(npy.open_file), _ARRAY),
+    "npz": Format(_named(".npz"), _each(npz.open_file), _CONTAINER),
+    "hdf5": Format(_named(".h5", ".hdf5", ".hdf"), _each(hdf5.open_file), _CONTAINER),
+    "zarr": Format(zarr_store.fits, _each(zarr_store.open_folder), _CONTAINER),
+    "matlab": Format(_named(".mat"), _each(matlab.open_file), _CONTAINER),
+    "tiff": Format(_named(".tif", ".tiff", ".btf", ".tf8"), _open_tiffs),
+    "png": Format(_named(".png"), png.open_sequence),
+    "visionsim": Format(visionsim.fits, _each(visionsim.open_folder)),
+    "raw": Format(
+        lambda _: False, _each(raw.open_file), ("shape", "dtype", "header_bytes", *_PACKING)
+    ),
+    **{
+        name: Format(partial(pi_imaging.fits, side), _each(partial(pi_imaging.open_file, side)))
+        for name, side in (("spad512", 512), ("spad-alpha", 1024))
+    },
+    **{
+        name: Format(swissspad2.fits, _each(partial(swissspad2.open_file, full)))
+        for name, full in (("swissspad2-half", False), ("swissspad2-full", True))
+    },
+}
+
+
+def open_stacks(files: Sequence[Path], options: Options) -> tuple[str, list[Stack]]:
+    """The name of the files' format, and their frames."""
+    for file in files:
+        with naming(file):
+            if not file.is_dir() and (not file.is_file() or file.stat().st_size == 0):
+                raise ValueError("it is empty, or not a regular file")
+    name = options.format or ("raw" if options.shape else _detect(files))
+    check_keys([name], list(FORMATS), "format")
+    for option in options.given():
+        # packed=False only confirms what these formats say of themselves.
+        harmless = option == "packed" and not options.packed and name in ("tiff", "png")
+        if option not in (*_ALWAYS, *FORMATS[name].options) and not harmless:
+            raise FileError(f"{files[0]}: the option {option} does not apply to {name} files")
+    return name, FORMATS[name].open(files, options)
+
+
+def _detect(files: Sequence[Path]) -> str:
+    names = list(FORMATS)
+    for file in files:
+        names = [name for name in names if FORMATS[name].fits(file)]
+        if names:
+            continue
+        if file != files[0]:
+            raise FileError(
+                f"{file}: it is cut off, or of another format than {files[0]}; "
+                "choose the files with a glob, or give format (--format)"
+            )
+        raise FileError(
+            f"{file}: its name and size ({file.stat().st_size:,} bytes) fit no known format, or it "
+            f"is cut off; give format (--format), one of {', '.join(FORMATS)}, "
+            "or shape (--shape) for headerless frames"
+        )
+    if len(names) > 1:
+        raise FileError(f"{files[0]}: it fits {' and '.join(names)}; choose with format (--format)")
+    return names[0]

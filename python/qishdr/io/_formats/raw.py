@@ -1,0 +1,40 @@
+"""Headerless frames of a stated shape."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._options import Options
+from .._stack import FileArray, Stack, array_stack
+
+
+def whole_frames(
+    path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], options: Options, trailer: int = 0
+) -> FileArray:
+    """All the frames in a file. A partial one is an error, unless a frame range was chosen."""
+    size = max(path.stat().st_size - options.header_bytes - trailer, 0)
+    frame_bytes = math.prod(shape) * dtype.itemsize
+    frames, rest = divmod(size, frame_bytes)
+    if frames == 0 or (rest and options.frame_range is None):
+        raise ValueError(
+            f"its last frame is cut off: it holds {frames} frames of {frame_bytes:,} bytes and "
+            f"{rest:,} bytes more; check the format, or take the whole frames with frame_range "
+            "(--frame-range)"
+        )
+    return FileArray(path, options.header_bytes, (frames, *shape), dtype)
+
+
+def open_file(path: Path, options: Options) -> Stack:
+    if options.shape is None:
+        raise ValueError("raw frames need their shape in pixels: give shape (--shape)")
+    dtype = np.dtype(options.dtype or "uint8")
+    if dtype.kind not in "buif":
+        raise ValueError(f"dtype must be a type of number, got {options.dtype!r}")
+    height, width, *channels = options.shape
+    if options.width not in (None, width):
+        raise ValueError(f"width is {options.width}, but shape says {width}")
+    stored = (height, (width + 7) // 8 if options.packed else width, *channels)
+    array = whole_frames(path, stored, dtype, options)
+    return array_stack(path, array, options, packed=bool(options.packed), width=width)

@@ -1,0 +1,163 @@
+"""capture.toml: a sensor, and the files and exposure of each bracket."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._bracket import Bracket
+from .._sensor import Sensor
+from ._atomic import replacing
+from ._errors import FileError, naming
+from ._options import NAMES, Options, check_keys
+from ._paths import PathLike, expand
+from ._source import Source, open_source
+
+NAME = "capture.toml"
+_VERSION = 1
+SENSOR_KEYS = ("bits", "max_count", "read_noise", "dark_current", "threshold")
+_STREAM_KEYS = ("files", "exposure", "exposures", "run_length")
+
+
+@dataclass(frozen=True)
+class Capture:
+    """What `fuse` needs: ``fuse(capture.brackets, capture.sensor)``."""
+
+    brackets: list[Bracket]
+    sensor: Sensor
+
+
+@dataclass(frozen=True)
+class OpenCapture:
+    """A capture whose files have been found and checked, but not yet summed."""
+
+    sources: Sequence[Source]
+    sensor: Sensor
+
+    def __post_init__(self) -> None:
+        first = self.sources[0]
+        for source in self.sources:
+            if source.shape != first.shape:
+                raise FileError(
+                    f"{source.files[0]} has frames of shape {source.shape}, "
+                    f"but {first.files[0]} has {first.shape}"
+                )
+
+    def read(
+        self, threads: int | None = None, progress: Callable[[int], object] | None = None
+    ) -> Capture:
+        brackets = [
+            bracket
+            for source in self.sources
+            for bracket in source.brackets(
+                max_count=self.sensor.max_count, threads=threads, progress=progress
+            )
+        ]
+        return Capture(brackets, self.sensor)
+
+
+def read_capture(manifest: PathLike, *, threads: int | None = None) -> Capture:
+    """Sum the brackets that a manifest describes. A folder stands for its capture.toml."""
+    return open_manifest(Path(manifest)).read(threads)
+
+
+def find_manifest(path: Path) -> Path | None:
+    """The manifest that `path` names, if it names one."""
+    if path.suffix.lower() == ".toml":
+        return path
+    return path / NAME if (path / NAME).is_file() else None
+
+
+def open_manifest(path: Path) -> OpenCapture:
+    path = path / NAME if path.is_dir() else path
+    with naming(path):
+        document = _parse(_decode(path.read_bytes()))
+        version = document.get("version")
+        if isinstance(version, int) and version > _VERSION:
+            raise ValueError(f"it is a manifest of version {version}; upgrade qishdr to read it")
+        check_keys(document, ("version", "sensor", "bracket"), "key")
+        if type(version) is not int or version != _VERSION:
+            raise ValueError(f"it must start with the line: version = {_VERSION}")
+        sensor, tables = document.get("sensor"), document.get("bracket")
+        if not isinstance(sensor, dict):
+            raise ValueError("it needs a [sensor] table")
+        if not (tables and isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
+            raise ValueError("it needs a [[bracket]] table, in double brackets, for each exposure")
+        check_keys(sensor, SENSOR_KEYS, "[sensor] key")
+        sensor = Sensor(**sensor)
+    sources = []
+    for number, table in enumerate(tables, 1):
+        with naming(f"{path}, [[bracket]] {number}"):
+            sources.append(_open_bracket(table, path.parent))
+    return OpenCapture(sources, sensor)
+
+
+def write_manifest(path: Path, sensor: Sensor, brackets: Sequence[Mapping[str, Any]]) -> None:
+    import tomli_w
+
+    values = {key: value for key, value in vars(sensor).items() if value is not None}
+    parts = [f"version = {_VERSION}\n", "[sensor]\n" + tomli_w.dumps(values)]
+    parts += ["[[bracket]]\n" + tomli_w.dumps(bracket) for bracket in brackets]
+    with replacing(path) as temporary:
+        temporary.write_text("\n".join(parts), encoding="utf-8")
+
+
+def _open_bracket(table: dict[str, Any], folder: Path) -> Source:
+    check_keys(table, (*_STREAM_KEYS, *NAMES), "key")
+    files = table.get("files")
+    files = [files] if isinstance(files, str) else files
+    if not (isinstance(files, list) and all(isinstance(file, str) for file in files)):
+        raise ValueError('it needs files = "a file, folder or glob", or a list of them')
+    for file in files:
+        if re.search(r"[\x00-\x1f]", file):
+            raise ValueError(f"a backslash in files = {file!r} was read as an escape; use /")
+    if "exposures" in table:
+        exposures = table["exposures"]
+        if "exposure" in table or not (isinstance(exposures, list) and exposures):
+            raise ValueError("give either exposure, or a list of exposures for interleaved frames")
+    elif "run_length" in table:
+        raise ValueError("run_length is for interleaved frames; give a list of exposures")
+    else:
+        exposures = [table["exposure"]] if "exposure" in table else []
+    options = Options.of({key: value for key, value in table.items() if key in NAMES})
+    paths = expand([file.replace("\\", "/") for file in files], folder)
+    source = open_source(paths, exposures, options, table.get("run_length", 1))
+    if not exposures and source.format != "bracket":
+        raise ValueError('the exposure is missing; add a line such as exposure = "10us"')
+    return source
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is neither UTF-8 nor UTF-16; save it as UTF-8") from None
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+        hints = (
+            (r"\\", "in paths write / for a backslash, or use 'single quotes'"),
+            (r"=\s*\d+,\d", "use a decimal point, not a decimal comma"),
+            ("[\u2018\u2019\u201c\u201d]", "use straight quotes"),
+            (r"=\s*[\d.]+\s*(\w*s\b|/)", 'put a time with a unit in quotes, as in "10us"'),
+        )
+        hint = next((f"; {advice}" for pattern, advice in hints if re.search(pattern, line)), "")
+        raise ValueError(f"it is not valid TOML: {error}: {line[:80]!r}{hint}") from None

@@ -1,0 +1,58 @@
+"""Files to a Bracket."""
+
+from collections.abc import Sequence
+from typing import Literal, TypedDict, Unpack
+
+from .._bracket import Bracket
+from ._options import Options
+from ._paths import Paths, expand
+from ._source import open_source
+
+
+class _Keywords(TypedDict, total=False):
+    format: str | None
+    dataset: str | None
+    frame_axis: int | None
+    frame_range: Sequence[int] | None
+    crop: Sequence[int] | None
+    summed: int
+    packed: bool | None
+    width: int | None
+    bit_order: Literal["big", "little"]
+    binary: bool | None
+    shape: Sequence[int] | None
+    dtype: str | None
+    header_bytes: int
+
+
+def read_bracket(
+    path: Paths,
+    exposure: float | str | None = None,
+    *,
+    threads: int | None = None,
+    **options: Unpack[_Keywords],
+) -> Bracket:
+    """Stream the frames of one exposure from files and sum them, or load a saved bracket.
+
+    Args:
+        path: A file, a folder (searched in depth), a glob, or a list of those.
+        exposure: The time of one frame. Only a saved bracket knows its own.
+        threads: The number of threads for summing, and for decoding a folder of images.
+        format: The format's name, where the files fit several.
+        dataset: The array to read from an HDF5, Zarr, MATLAB or .npz file.
+        frame_axis: The axis of an array that counts frames: by default the first, in MATLAB the
+            last.
+        frame_range: (start, stop), counted from 0 over all the files, without `stop`.
+        crop: (top, left, height, width) in the finished image.
+        summed: Each stored image is the sum of this many frames.
+        packed: Whether an array's rows hold eight pixels a byte.
+        width: The true width of packed rows.
+        bit_order: Whether the first packed pixel is the high ("big") or low ("little") bit.
+        binary: Whether 0 and 255 stand for 0 and 1. By default they do in PNG and TIFF stacks
+            that hold no other value.
+        shape: (height, width) or (height, width, channels) of headerless frames, in pixels.
+        dtype: The type of headerless samples, such as "uint16" or ">u2"; by default uint8.
+        header_bytes: Bytes to skip at the start of each headerless file.
+    """
+    exposures = [] if exposure is None else [exposure]
+    return open_source(expand(path), exposures, Options.of(options)).brackets(threads=threads)[0]

@@ -1,0 +1,230 @@
+"""The files of one stream of frames, opened and checked, and summed on demand."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks, _core, _exposure
+from .._accumulate import Accumulator
+from .._bracket import Bracket
+from . import _saved
+from ._errors import FileError, naming
+from ._formats import open_stacks
+from ._options import Options
+from ._stack import Stack
+
+
+class SavedSource:
+    """Brackets that were summed earlier."""
+
+    format = "bracket"
+    work = 0
+
+    def __init__(self, files: Sequence[Path], exposures: Sequence[float], options: Options) -> None:
+        self.files = list(files)
+        self.bracket = _saved.load_brackets(files)
+        self.shape, self.frames = self.bracket.shape, self.bracket.frames
+        self.exposures = [self.bracket.exposure]
+        with naming(files[0]):
+            if options.given() or len(exposures) > 1:
+                raise ValueError("it is a saved bracket, which takes no reader options")
+            if exposures and not math.isclose(exposures[0], self.bracket.exposure, rel_tol=1e-9):
+                raise ValueError(f"its exposure is {self.bracket.exposure} s, not {exposures[0]} s")
+
+    def brackets(self, **_: object) -> list[Bracket]:
+        return [self.bracket]
+
+
+class FrameSource:
+    """Frames that cycle through `exposures`, `run_length` frames at a time."""
+
+    def __init__(
+        self, files: Sequence[Path], exposures: Sequence[float], options: Options, run_length: int
+    ) -> None:
+        self.format, self.stacks = open_stacks(files, options)
+        self.files = [file for stack in self.stacks for file in stack.files or [stack.path]]
+        self.exposures, self.options, self._run_length = exposures, options, run_length
+        first = self.stacks[0]
+        for stack in self.stacks:
+            if (stack.shape, stack.packed, stack.width) != (first.shape, first.packed, first.width):
+                raise FileError(
+                    f"{stack.path}: its frames have shape {stack.shape}, "
+                    f"but those of {first.path} have {first.shape}"
+                )
+        with naming(first.path):
+            total = sum(stack.frames for stack in self.stacks)
+            self._start, self._stop = options.frame_range or (0, total)
+            if not self._start < self._stop <= total:
+                raise ValueError(
+                    f"frame_range {options.frame_range} is not within its {total} frames"
+                )
+            self.frames = (self._stop - self._start) * options.summed
+            if self.frames > _core.MAX_SUM:
+                raise ValueError(
+                    f"it claims {self.frames:,} frames, but a bracket holds under 2^32"
+                )
+            stored = (first.shape[0], first.shape[1] * (8 if first.packed else 1), *first.shape[2:])
+            self.shape = self._finish(first, np.broadcast_to(np.uint8(0), stored)).shape
+        #: The samples to read, for progress.
+        self.work = (self._stop - self._start) * math.prod(first.shape)
+
+    def brackets(
+        self,
+        *,
+        max_count: int | None = None,
+        threads: int | None = None,
+        progress: Callable[[int], object] | None = None,
+    ) -> list[Bracket]:
+        """One bracket an exposure. Knowing the sensor's `max_count` finds a wrong depth sooner."""
+        if not self.exposures:
+            raise FileError(f"{self.files[0]}: the exposure is missing; the file does not give it")
+        options, first, binary = self.options, self.stacks[0], self.may_be_binary
+        decoders = _checks.threads(threads) or _core.default_threads()
+        totals: list[list[Bracket]] = [[] for _ in self.exposures]
+        sums: dict[tuple[int, int], Accumulator] = {}
+
+        # Bands may differ from file to file, so each file's are joined before the next.
+        is_banded = any(stack.band_axis is not None for stack in self.stacks)
+
+        def flush(stack: Stack) -> None:
+            for m, total in enumerate(totals):
+                bands = [sums.pop(key)._bracket(copy=False) for key in sorted(sums) if key[0] == m]
+                if bands:
+                    part = self._joined(stack, bands)
+                    total[:] = [total[0] + part if total else part]
+
+        for stack, start, stop, offset in self._selected():
+            with naming(stack.path):
+                for piece in stack.read(start, stop, decoders):
+                    frames = (
+                        self._cropped(piece.frames) if self._crops_early(stack) else piece.frames
+                    )
+                    if binary and not is_black_and_white(frames):
+                        if options.binary:
+                            raise ValueError(
+                                "binary is set, but it holds values other than 0 and 255"
+                            )
+                        binary = False
+                    for m, part in self._by_exposure(offset + piece.first, frames):
+                        if (m, piece.band) not in sums:
+                            sums[m, piece.band] = Accumulator(
+                                self.exposures[m],
+                                packed=bool(stack.packed),
+                                bit_order=stack.bit_order,
+                                threads=threads,
+                            )
+                        sums[m, piece.band].add(part)
+                        if not binary:
+                            self._check_peak(stack, sums[m, piece.band].peak, max_count)
+                    if progress is not None:
+                        progress(piece.frames.size)
+                if is_banded or stop + offset == self._stop:
+                    flush(stack)
+        with naming(first.path):
+            if not all(totals):
+                raise ValueError(f"it has too few frames for {len(totals)} exposures")
+            return [self._scaled(total[0], binary) for total in totals]
+
+    @property
+    def may_be_binary(self) -> bool:
+        """Whether frames of only 0 and 255 are read as 0 and 1."""
+        if self.options.binary is not None:
+            return self.options.binary
+        return self.stacks[0].is_picture and not self.stacks[0].packed and self.options.summed == 1
+
+    def may_be_packed(self, stack: Stack) -> bool:
+        """Whether nobody has said if these bytes are counts or packed bits."""
+        unsaid = stack.packed is None and self.options.binary is None
+        return unsaid and stack.dtype == np.uint8 and self.options.summed == 1
+
+    def _selected(self) -> Iterator[tuple[Stack, int, int, int]]:
+        """Each stack in the frame range, its part of the range, and its first frame's index."""
+        offset = 0
+        for stack in self.stacks:
+            start, stop = max(self._start - offset, 0), min(self._stop - offset, stack.frames)
+            if start < stop:
+                yield stack, start, stop, offset
+            offset += stack.frames
+
+    def _by_exposure(self, first: int, frames: NDArray[Any]) -> Iterator[tuple[int, NDArray[Any]]]:
+        count, run = len(self.exposures), self._run_length
+        if count == 1 or run == 1:
+            for index in range(min(count, len(frames))):
+                yield (first + index) % count, frames[index::count]
+            return
+        for edge in range(-(first % run), len(frames), run):
+            yield (first + edge) // run % count, frames[max(edge, 0) : edge + run]
+
+    def _check_peak(self, stack: Stack, peak: int, max_count: int | None) -> None:
+        summed = self.options.summed
+        may_be_packed = self.may_be_packed(stack)
+        if max_count is not None and peak > max_count * summed:
+            limit = f"{summed} frames of " * (summed > 1) + f"the sensor's max_count of {max_count}"
+            raise ValueError(
+                f"it holds the value {peak}, above {limit}; check the bit depth, or give "
+                + ("packed (--packed) for a photon cube" if may_be_packed else "summed (--summed)")
+            )
+        # Even a dark photon cube soon sets the top bit of a byte.
+        if max_count is None and may_be_packed and peak >= 128:
+            raise ValueError(
+                f"it holds bytes up to {peak}, so it may be bit-packed; give packed=True for a "
+                "photon cube, packed=False for 8-bit counts, or binary=True for 0 and 255"
+            )
+
+    def _crops_early(self, stack: Stack) -> bool:
+        """Cropping before the sum keeps what is cropped away out of the checks."""
+        return not (stack.packed or stack.arrange) and stack.band_axis is None
+
+    def _cropped(self, frames: NDArray[Any]) -> NDArray[Any]:
+        if self.options.crop is None:
+            return frames
+        top, left, height, width = self.options.crop
+        part = frames[:, top : top + height, left : left + width]
+        if part.shape[1:3] != (height, width) or part.size == 0:
+            raise ValueError(
+                f"crop (top, left, height, width) = {tuple(self.options.crop)} is not within its "
+                f"frames of shape {frames.shape[1:3]}"
+            )
+        return part
+
+    def _finish(self, stack: Stack, counts: NDArray[Any]) -> NDArray[Any]:
+        counts = counts[:, : stack.width] if stack.packed else counts
+        arranged = stack.arrange(counts) if stack.arrange else counts
+        return self._cropped(arranged[None]).squeeze(0)
+
+    def _joined(self, stack: Stack, bands: Sequence[Bracket]) -> Bracket:
+        counts = np.concatenate([band.counts for band in bands], stack.band_axis or 0)
+        if not self._crops_early(stack):
+            counts = self._finish(stack, counts)
+        peak = max(band.peak or 0 for band in bands)
+        return Bracket(counts, bands[0].frames, bands[0].exposure, peak=peak)
+
+    def _scaled(self, total: Bracket, binary: bool) -> Bracket:
+        summed = self.options.summed
+        counts = total.counts // 255 if binary else total.counts
+        # Of a summed image, this is the least that its highest frame can have held.
+        peak = -(-(total.peak or 0) // (255 if binary else summed))
+        return Bracket(counts, total.frames * summed, total.exposure, peak=peak)
+
+
+Source = SavedSource | FrameSource
+
+
+def open_source(
+    files: Sequence[Path], exposures: Sequence[object], options: Options, run_length: int = 1
+) -> Source:
+    seconds = [_exposure.seconds(exposure) for exposure in exposures]
+    _checks.integer("run_length", run_length, 1, _core.MAX_SUM)
+    if options.format is None and _saved.is_saved_bracket(files[0]):
+        return SavedSource(files, seconds, options)
+    return FrameSource(files, seconds, options, run_length)
+
+
+def is_black_and_white(frames: NDArray[Any]) -> bool:
+    if frames.dtype == np.uint8:
+        return bool((frames + np.uint8(1)).max() <= 1)
+    return frames.dtype != np.bool_ and bool(((frames == 0) | (frames == 255)).all())
