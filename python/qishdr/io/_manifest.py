@@ -80,7 +80,7 @@ def open_manifest(path: Path) -> OpenCapture:
             raise ValueError(f"it is a manifest of version {version}; upgrade qishdr to read it")
         check_keys(document, ("version", "sensor", "bracket"), "key")
         if type(version) is not int or version != _VERSION:
-            raise ValueError(f"it must start with the line: version = {_VERSION}")
+            raise ValueError(f"it must start with the line version = {_VERSION}, with no quotes")
         sensor, tables = document.get("sensor"), document.get("bracket")
         if not isinstance(sensor, dict):
             raise ValueError("it needs a [sensor] table")
@@ -156,6 +156,7 @@ def _parse(text: str) -> dict[str, Any]:
         hints = (
             (r"\\", "in paths write / for a backslash, or use 'single quotes'"),
             (r"=\s*\d+,\d", "use a decimal point, not a decimal comma"),
+            ("\xa0", "replace the no-break space with a plain one"),
             ("[\u2018\u2019\u201c\u201d]", "use straight quotes"),
             (r"=\s*[\d.]+\s*(\w*s\b|/)", 'put a time with a unit in quotes, as in "10us"'),
         )
