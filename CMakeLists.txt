@@ -20,6 +20,7 @@ add_compile_options(-Wall -Wextra -Wshadow)
 
 add_library(qishdr
   cpp/src/accumulator.cpp
+  cpp/src/baselines.cpp
   cpp/src/conflict.cpp
   cpp/src/cpu_quota.cpp
   cpp/src/dispatch.cpp
@@ -29,10 +30,12 @@ add_library(qishdr
   cpp/src/layout.cpp
   cpp/src/parallel.cpp
   cpp/src/plan.cpp
+  cpp/src/planner.cpp
   cpp/src/response.cpp
   cpp/src/sampler.cpp
   cpp/src/sensor.cpp
   cpp/src/simulate.cpp
+  cpp/src/theory.cpp
   cpp/src/weight_table.cpp)
 add_library(qishdr::qishdr ALIAS qishdr)
 target_compile_features(qishdr PUBLIC cxx_std_20)
@@ -78,7 +81,7 @@ endif()
 if(QISHDR_PYTHON)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
-  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp)
+  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp cpp/bindings/theory.cpp)
   target_link_libraries(_core PRIVATE qishdr)
   install(TARGETS _core DESTINATION qishdr)
 endif()

@@ -5,7 +5,7 @@ PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
 SOURCES := CMakeLists.txt $(shell find cpp python -name __pycache__ -prune -o -print)
 CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp')
 
-.PHONY: demo test bench lint format clean
+.PHONY: demo test bench paper lint format clean
 .PRECIOUS: .venv/.extra-%
 
 demo: .venv/.installed
@@ -21,6 +21,9 @@ test: .venv/.extra-test build/cpp/build.ninja
 bench: .venv/.extra-bench
 	-xargs -n 1 $(PIP) --only-binary :all: < bench/peers.txt
 	.venv/bin/pytest bench -q --benchmark-autosave --benchmark-columns=median,iqr --benchmark-sort=name $(ARGS)
+
+paper: .venv/.extra-plot
+	.venv/bin/python bench/paper.py --output build/paper $(if $(SCENES),--scenes "$(SCENES)")
 
 lint: .venv/.extra-lint
 	.venv/bin/ruff check .

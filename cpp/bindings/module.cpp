@@ -1,45 +1,13 @@
 // qishdr._core: each function makes views of its arrays, drops the GIL and calls the library.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
-#include <vector>
-
+#include "calls.hpp"
 #include "qishdr/accumulator.hpp"
 #include "qishdr/fusion.hpp"
 #include "qishdr/runtime.hpp"
 #include "qishdr/simulate.hpp"
 
-namespace py = pybind11;
 using namespace qishdr;
 
 namespace {
-
-template <class T>
-using Dense = py::array_t<T, py::array::c_style>;
-
-void check_signals() {
-  const py::gil_scoped_acquire gil;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-}
-
-/// Runs without the GIL, and lets Ctrl-C through.
-template <class Work>
-auto released(const Work& work) {
-  const py::gil_scoped_release no_gil;
-  const InterruptScope interruptible(check_signals);
-  return work();
-}
-
-template <class T>
-std::span<const T> input(const Dense<T>& array) {
-  return {array.data(), static_cast<std::size_t>(array.size())};
-}
-
-template <class T>
-std::span<T> output(Dense<T>& array) {
-  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
-}
 
 /// Fusion treats all samples alike, so a dense image is one row.
 Shape flat(const py::array& array) { return {1, static_cast<std::size_t>(array.size()), 1}; }
@@ -83,30 +51,6 @@ FramesView frames_view(const py::array& frames, SampleType type, Shape shape) {
   return {frames.data(), type, static_cast<std::size_t>(frames.shape(0)), stride(0), stride(1)};
 }
 
-void bind_theory(py::module_& module) {
-  py::class_<Sensor>(module, "Sensor")
-      .def(py::init([](std::uint32_t max_count, double noise, double dark, double threshold) {
-        const Sensor sensor{max_count, noise, dark, threshold};
-        validate(sensor);
-        return sensor;
-      }));
-  module.def("validate", [](const Sensor& sensor, double seconds, std::uint64_t frames) {
-    validate(sensor, {seconds, frames});
-  });
-  module.def("moments", [](const Sensor& sensor, const Dense<double>& theta) {
-    static_assert(sizeof(Moments) == 3 * sizeof(double));
-    Dense<double> result({theta.size(), py::ssize_t{3}});
-    const std::span out(reinterpret_cast<Moments*>(result.mutable_data()), input(theta).size());
-    released([&] { moments(sensor, input(theta), out); });
-    return result;
-  });
-  module.def("inverse_mean", [](const Sensor& sensor, const Dense<double>& mean) {
-    Dense<double> theta(mean.size());
-    released([&] { inverse_mean(sensor, input(mean), output(theta)); });
-    return theta;
-  });
-}
-
 void bind_accumulator(py::module_& module) {
   py::enum_<SampleType>(module, "SampleType")
       .value("uint8", SampleType::uint8)
@@ -137,15 +81,16 @@ void bind_accumulator(py::module_& module) {
 
 void bind_fusion(py::module_& module) {
   using Arrays = std::vector<py::array>;
-  using Schedule = std::vector<std::pair<double, std::uint64_t>>;
+  py::enum_<Method>(module, "Method")
+      .value("snr", Method::snr)
+      .value("sum", Method::sum)
+      .value("cis", Method::cis);
   py::class_<Fusion>(module, "Fusion")
-      .def(py::init([](const Sensor& sensor, const Schedule& pairs,
+      .def(py::init([](const Sensor& sensor, const Pairs& pairs, Method method,
                        std::optional<std::uint32_t> iterations, bool equal_start, bool clip) {
-        std::vector<Exposure> schedule;
-        for (const auto& [seconds, frames] : pairs) schedule.push_back({seconds, frames});
-        const FusionOptions options = {Method::snr, iterations,
+        const FusionOptions options = {method, iterations,
                                        equal_start ? Start::equal : Start::unsaturated, clip};
-        return released([&] { return Fusion(sensor, schedule, options); });
+        return released([&] { return Fusion(sensor, schedule_of(pairs), options); });
       }))
       .def(
           "fuse",
@@ -228,6 +173,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("has_openmp", has_openmp);
   module.def("default_threads", default_threads);
   module.attr("MAX_COUNT") = limits::max_count;
+  module.attr("EXPOSURE_RANGE") = std::pair(limits::shortest_exposure, limits::longest_exposure);
   module.attr("MAX_SUM") = limits::sum;
   bind_theory(module);
   bind_accumulator(module);

@@ -69,9 +69,10 @@ void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<flo
     for (std::size_t m = 0; m < rows.size(); ++m) {
       runs[m] = {rows[m].at<const void>(first), counts[plan_->order[m]].wide};
     }
-    if (!kernels().fuse(plan_->tables, runs.data(), size, out.at<float>(first))) {
-      refuse_overfull(*plan_, rows, shape);
-    }
+    const bool valid = plan_->key.options.method == Method::snr
+                           ? kernels().fuse(plan_->tables, runs.data(), size, out.at<float>(first))
+                           : fuse_baseline(*plan_, runs.data(), size, out.at<float>(first));
+    if (!valid) refuse_overfull(*plan_, rows, shape);
   });
 }
 

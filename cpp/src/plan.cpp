@@ -22,7 +22,10 @@ void validate(const PlanKey& key) {
   require(!key.schedule.empty() && key.schedule.size() <= limits::brackets,
           "fusion takes from 1 to ", limits::brackets, " brackets, got ", key.schedule.size());
   for (const Exposure& exposure : key.schedule) qishdr::validate(key.sensor, exposure);
-  require(key.options.method == Method::snr, "unknown fusion method");
+  require(key.options.method <= Method::cis, "unknown fusion method");
+  require(key.options.method == Method::snr ||
+              (!key.options.iterations && key.options.start == Start::unsaturated),
+          "iterations and start apply to the method snr only");
   require(key.options.start <= Start::equal, "unknown fusion start");
   require(key.options.iterations.value_or(0) <= most_iterations, "iterations must be at most ",
           most_iterations, ", got ", key.options.iterations.value_or(0));
@@ -84,7 +87,9 @@ Plan::Plan(PlanKey wanted) : key(std::move(wanted)), order(key.schedule.size()) 
     lookups.push_back(table.lookup(seconds));
     ceiling = std::max(ceiling, table.highest() * lookups.back().scale);
   }
-  weights = std::make_unique<WeightTable>(response, sorted, ceiling);
+  weights = std::make_unique<WeightTable>(response, sorted, ceiling, options.method);
+  if (options.method == Method::sum)
+    combined = std::make_unique<CombinedResponse>(response, sorted, ceiling);
 
   tables = {.brackets = sorted.size(),
             .estimates = lookups.data(),
@@ -97,7 +102,7 @@ Plan::Plan(PlanKey wanted) : key(std::move(wanted)), order(key.schedule.size()) 
             .direct = nullptr};
   // One bracket has nothing to weigh.
   if (sorted.size() == 1) tables.iterations = 0;
-  direct = fuse_all_combinations(tables);
+  if (options.method == Method::snr) direct = fuse_all_combinations(tables);
   if (!direct.empty()) tables.direct = direct.data();
 }
 

@@ -5,6 +5,7 @@
 #include <memory>
 #include <vector>
 
+#include "baselines.hpp"
 #include "estimate_table.hpp"
 #include "qishdr/fusion.hpp"
 #include "weight_table.hpp"
@@ -33,6 +34,7 @@ struct Plan {
   std::map<std::uint64_t, EstimateTable> estimates;
   std::vector<EstimateLookup> lookups;
   std::unique_ptr<WeightTable> weights;
+  std::unique_ptr<CombinedResponse> combined;
   std::vector<float> direct;
   FuseTables tables = {};
 };

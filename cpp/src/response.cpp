@@ -8,27 +8,6 @@
 namespace qishdr::detail {
 namespace {
 
-/// A Gaussian tail underflows beyond this many standard deviations.
-constexpr double noise_reach = 39;
-
-/// Poisson(k; theta) for k <= theta.
-double poisson(std::size_t count, double theta) {
-  const auto k = static_cast<double>(count);
-  if (count < 24) {
-    // exp(-theta) alone underflows before the product does.
-    const double half = std::exp(-theta / 2);
-    double p = half;
-    for (std::size_t i = 1; i <= count; ++i) p *= theta / static_cast<double>(i);
-    return p * half;
-  }
-  // k log(theta) - theta - log(k!) cancels for large k, so expand about theta = k (Stirling).
-  const double r = 1 / (k * k);
-  const double stirling = (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / k;
-  const double excess = (theta - k) / k;
-  return std::exp(k * (std::log1p(excess) - excess) - stirling) /
-         std::sqrt(2 * std::numbers::pi * k);
-}
-
 /// Partial moments of n = round(Normal(0, sigma^2)) beyond each j >= 0.
 class NoiseTails {
  public:
@@ -65,6 +44,23 @@ class NoiseTails {
 };
 
 }  // namespace
+
+double poisson(std::size_t count, double theta) {
+  const auto k = static_cast<double>(count);
+  if (count < 24) {
+    // exp(-theta) alone underflows before the product does.
+    const double half = std::exp(-theta / 2);
+    double p = half;
+    for (std::size_t i = 1; i <= count; ++i) p *= theta / static_cast<double>(i);
+    return p * half;
+  }
+  // k log(theta) - theta - log(k!) cancels for large k, so expand about theta = k (Stirling).
+  const double r = 1 / (k * k);
+  const double stirling = (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / k;
+  const double excess = (theta - k) / k;
+  return std::exp(k * (std::log1p(excess) - excess) - stirling) /
+         std::sqrt(2 * std::numbers::pi * k);
+}
 
 double noise_tail(double x, double sigma) {
   if (sigma == 0) return x <= 0 ? 1 : 0;

@@ -22,6 +22,12 @@ struct Statistics {
   [[nodiscard]] double information() const { return variance > 0 ? slope * (slope / variance) : 0; }
 };
 
+/// A Gaussian tail underflows beyond this many standard deviations.
+inline constexpr double noise_reach = 39;
+
+/// Poisson(count; theta) for count <= theta.
+double poisson(std::size_t count, double theta);
+
 /// P(Normal(0, sigma^2) >= x), also for sigma = 0.
 double noise_tail(double x, double sigma);
 
@@ -40,6 +46,8 @@ class Response {
   [[nodiscard]] double knee() const;
   /// The scale in theta over which the response bends into saturation.
   [[nodiscard]] double knee_width() const;
+  /// A theta beyond which a frame holds no information that counts.
+  [[nodiscard]] double blind() const { return knee() + 60 * knee_width(); }
 
  private:
   /// The statistics given exactly k electrons; `slope` is the step to k + 1.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <limits>
 
 namespace qishdr::detail {
 namespace {
@@ -10,28 +11,40 @@ namespace {
 /// Cells across one knee_width() of a saturating bracket.
 constexpr double cells_per_knee = 12;
 
-/// Fills `weights` and returns their sum before normalising, the information about the rate.
-double weigh(const Response& response, std::span<const Exposure> schedule, double rate,
-             std::vector<double>& weights) {
+/// A bracket's weight, before normalising. Method::cis drops a bracket where it is full, which
+/// here means more likely full than not.
+double share(Method method, Exposure exposure, const Statistics& frame) {
+  const auto frames = static_cast<double>(exposure.frames);
+  const double time = frames * exposure.seconds;
+  if (method == Method::sum) return time * frame.slope;
+  if (method == Method::cis) return frames * frame.deficit > 0.4 ? time : 0;
+  return time * exposure.seconds * frame.information();
+}
+
+/// Fills `weights` and returns the variance of the fused rate.
+double weigh(const Response& response, std::span<const Exposure> schedule, Method method,
+             double rate, std::vector<double>& weights) {
   double total = 0;
+  double variance = 0;
   for (std::size_t m = 0; m < schedule.size(); ++m) {
-    const auto [seconds, frames] = schedule[m];
-    const double theta = rate * seconds;
-    const bool full = theta > response.knee() + 60 * response.knee_width();
-    weights[m] =
-        full ? 0
-             : static_cast<double>(frames) * seconds * seconds * response.at(theta).information();
+    const double theta = rate * schedule[m].seconds;
+    const Statistics frame = theta > response.blind() ? Statistics{} : response.at(theta);
+    const double information = share(Method::snr, schedule[m], frame);
+    weights[m] = share(method, schedule[m], frame);
+    // With every bracket full, the shortest gives the result.
+    if (m + 1 == schedule.size() && total + weights[m] == 0) weights[m] = information;
     total += weights[m];
+    if (weights[m] > 0) variance += weights[m] * (weights[m] / information);
   }
   // Dropping what float32 cannot feel keeps subnormal numbers out of the kernel.
   for (double& weight : weights) weight = weight > 1e-18 * total ? weight / total : 0;
-  return total;
+  return total > 0 ? variance / total / total : std::numeric_limits<double>::infinity();
 }
 
 }  // namespace
 
 WeightTable::WeightTable(const Response& response, std::span<const Exposure> schedule,
-                         float ceiling)
+                         float ceiling, Method method)
     : brackets_(schedule.size()), ceiling_(ceiling) {
   double time = 0;
   double frames = 0;
@@ -49,8 +62,8 @@ WeightTable::WeightTable(const Response& response, std::span<const Exposure> sch
   rows_.resize(rates.size() * 4 * (brackets_ / 2));
   std::vector<double> weights(brackets_);
   for (std::size_t row = 0; row < rates.size(); ++row) {
-    const double information = weigh(response, schedule, rates[row], weights);
-    sigma_.push_back(static_cast<float>(std::min(1 / std::sqrt(information), 1e30)));
+    const double variance = weigh(response, schedule, method, rates[row], weights);
+    sigma_.push_back(static_cast<float>(std::min(std::sqrt(variance), 1e30)));
     for (std::size_t m = 1; m < brackets_; ++m) {
       rows_[slot(row, m)] = static_cast<float>(weights[m]);
       if (row > 0) rows_[slot(row - 1, m) + 2] = rows_[slot(row, m)] - rows_[slot(row - 1, m)];

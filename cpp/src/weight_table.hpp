@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "kernels/kernels.hpp"
+#include "qishdr/fusion.hpp"
 #include "response.hpp"
 
 namespace qishdr::detail {
@@ -14,7 +15,8 @@ namespace qishdr::detail {
 class WeightTable {
  public:
   /// `schedule` is sorted, longest first, and no estimate exceeds `ceiling`.
-  WeightTable(const Response& response, std::span<const Exposure> schedule, float ceiling);
+  WeightTable(const Response& response, std::span<const Exposure> schedule, float ceiling,
+              Method method);
 
   [[nodiscard]] CellIndex cells() const;
   [[nodiscard]] const float* rows() const { return rows_.data(); }

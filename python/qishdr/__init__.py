@@ -16,7 +16,7 @@ from ._sensor import Sensor
 from ._simulate import simulate, simulate_bracket
 
 if _typing.TYPE_CHECKING:
-    from . import io, theory
+    from . import io, metrics, plot, theory
     from .io import read_bracket, read_capture
 
 __version__ = _core.version()
@@ -29,6 +29,8 @@ __all__ = [
     "build_info",
     "fuse",
     "io",
+    "metrics",
+    "plot",
     "read_bracket",
     "read_capture",
     "simulate",

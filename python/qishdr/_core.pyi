@@ -10,6 +10,7 @@ _Counts: TypeAlias = NDArray[np.unsignedinteger[Any]]
 
 MAX_COUNT: int
 MAX_SUM: int
+EXPOSURE_RANGE: tuple[float, float]
 
 def version() -> str: ...
 def instruction_set() -> str: ...
@@ -24,6 +25,32 @@ class Sensor:
 def validate(sensor: Sensor, seconds: float, frames: int, /) -> None: ...
 def moments(sensor: Sensor, theta: _Doubles, /) -> _Doubles: ...
 def inverse_mean(sensor: Sensor, mean: _Doubles, /) -> _Doubles: ...
+
+class ConventionalSensor:
+    def __init__(self, full_well: float, read_noise: float, /) -> None: ...
+
+_AnySensor: TypeAlias = Sensor | ConventionalSensor
+_Schedule: TypeAlias = Sequence[tuple[float, int]]
+
+def snr(sensor: _AnySensor, schedule: _Schedule, flux: _Doubles, /) -> _Doubles: ...
+def weights(sensor: _AnySensor, schedule: _Schedule, flux: _Doubles, /) -> _Doubles: ...
+def usable_ranges(sensor: _AnySensor, schedule: _Schedule, /) -> list[tuple[float, float]]: ...
+def signal_density(theta: float, read_noise: float, signal: _Doubles, /) -> _Doubles: ...
+def plan(
+    sensor: Sensor,
+    flux: tuple[float, float],
+    budget: float,
+    snr: float,
+    readout: float,
+    exposures: tuple[float, float],
+    brackets: int,
+    /,
+) -> tuple[_Schedule, float, float]: ...
+
+class Method:
+    snr: ClassVar[Method]
+    sum: ClassVar[Method]
+    cis: ClassVar[Method]
 
 class SampleType:
     uint8: ClassVar[SampleType]
@@ -46,7 +73,8 @@ class Fusion:
     def __init__(
         self,
         sensor: Sensor,
-        schedule: Sequence[tuple[float, int]],
+        schedule: _Schedule,
+        method: Method,
         iterations: int | None,
         equal_start: bool,
         clip: bool,

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from fractions import Fraction
 
 from . import _checks, _core
@@ -20,6 +21,23 @@ def seconds(exposure: object) -> float:
     value = _parse(exposure) if isinstance(exposure, str) else _checks.real("exposure", exposure)
     _core.validate(_ONE_BIT, value, 1)
     return value
+
+
+def schedule(exposures: object, frames: object) -> list[tuple[float, int]]:
+    """(seconds, frames) from one exposure or several, and one frame count or one for each."""
+    times = (
+        list(exposures)
+        if isinstance(exposures, Iterable) and not isinstance(exposures, str)
+        else [exposures]
+    )
+    counts = list(frames) if isinstance(frames, Iterable) else [frames]
+    counts = counts * len(times) if len(counts) == 1 else counts
+    if len(counts) != len(times):
+        raise ValueError(f"there are {len(times)} exposures but {len(counts)} frame counts")
+    return [
+        (seconds(time), _checks.integer("frames", count, 1, _core.MAX_SUM))
+        for time, count in zip(times, counts, strict=True)
+    ]
 
 
 def _parse(text: str) -> float:

@@ -19,7 +19,7 @@ def fuse(
     brackets: Iterable[Bracket],
     sensor: Sensor,
     *,
-    method: Literal["snr"] = "snr",
+    method: Literal["snr", "sum", "cis"] = "snr",
     iterations: int | None = None,
     start: Literal["unsaturated", "equal"] = "unsaturated",
     clip: bool = True,
@@ -34,7 +34,9 @@ def fuse(
     Args:
         brackets: 1 to 64 brackets of one shape, in any order, with any frame counts.
         sensor: The sensor that took them.
-        method: "snr" is Gnanasambandam and Chan's Algorithm 1.
+        method: "snr" is Gnanasambandam and Chan's Algorithm 1. For comparison, "sum" adds all
+            frames and inverts their combined response, and "cis" weighs the brackets that are not
+            full by frames × exposure; neither takes `iterations` or `start`.
         iterations: That many weight updates, up to 1,000. None runs each pixel to convergence.
         start: "unsaturated" starts from the longest bracket that is not full; "equal" starts from
             equal weights, as the paper does.
@@ -49,11 +51,12 @@ def fuse(
     >>> round(float(fuse([half_full], Sensor(bits=1)).flux[0, 0]), 1)  # ln 2 per millisecond
     693.1
     """
-    _checks.choice("method", method, "snr")
+    _checks.choice("method", method, "snr", "sum", "cis")
     _checks.choice("start", start, "unsaturated", "equal")
     recipe = Recipe(
         brackets=_checked_brackets(brackets),
         sensor=sensor,
+        method=method,
         iterations=None
         if iterations is None
         else _checks.integer("iterations", iterations, 0, 1000),

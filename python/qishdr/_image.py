@@ -20,6 +20,7 @@ class Recipe:
 
     brackets: tuple[Bracket, ...]
     sensor: Sensor
+    method: str
     iterations: int | None
     equal_start: bool
     clip: bool
@@ -32,7 +33,12 @@ class Recipe:
     def fusion(self) -> _core.Fusion:
         schedule = [(bracket.exposure, bracket.frames) for bracket in self.brackets]
         return _core.Fusion(
-            core_sensor(self.sensor), schedule, self.iterations, self.equal_start, self.clip
+            core_sensor(self.sensor),
+            schedule,
+            getattr(_core.Method, self.method),
+            self.iterations,
+            self.equal_start,
+            self.clip,
         )
 
 
@@ -57,7 +63,7 @@ class HDRImage:
 
     @cached_property
     def sigma(self) -> NDArray[np.float32]:
-        """The predicted standard deviation of `flux`: 1 / √(Σ frames · exposure² · i(θ))."""
+        """The predicted standard deviation of `flux`, for the method that made it."""
         return self._recipe.fusion().sigma(self.flux, self._recipe.threads).reshape(self.flux.shape)
 
     @cached_property

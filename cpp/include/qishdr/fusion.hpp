@@ -15,6 +15,10 @@ namespace qishdr {
 enum class Method : std::uint8_t {
   /// Gnanasambandam and Chan's Algorithm 1.
   snr,
+  /// A baseline after Dutton et al.: add all frames, and invert the combined response.
+  sum,
+  /// A baseline after Granados et al.: weights frames x exposure over the brackets not full.
+  cis,
 };
 
 enum class Start : std::uint8_t {

@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import Sensor, _checks, _core, simulate
-from .._exposure import describe
+from .. import Sensor, _checks, _core, _exposure, simulate
 from .._sensor import core_sensor
 from ..io import _manifest, read_image
 from ..io._atomic import replacing_folder
@@ -42,13 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    sensor, exposures = _arguments.sensor(arguments), _arguments.exposures(arguments)
-    counts = arguments.frames * len(exposures) if len(arguments.frames) == 1 else arguments.frames
-    if len(counts) != len(exposures):
-        raise ValueError(f"there are {len(exposures)} exposures but {len(counts)} frame counts")
-    for exposure, count in zip(exposures, counts, strict=True):
-        frames = _checks.integer("--frames", count, 1, _core.MAX_SUM)
-        _core.validate(core_sensor(sensor), exposure, frames)
+    sensor = _arguments.sensor(arguments)
+    schedule = _exposure.schedule(_arguments.exposures(arguments), arguments.frames)
+    for exposure, count in schedule:
+        _core.validate(core_sensor(sensor), exposure, count)
+    total = sum(count for _, count in schedule)
     seed = _checks.integer("--seed", arguments.seed, 0, 2**64 - 1)
     flux = _read_flux(arguments.image, arguments.peak)
 
@@ -56,14 +53,14 @@ def run(arguments: argparse.Namespace) -> None:
     tables = []
     with (
         replacing_folder(arguments.output) as folder,
-        _report.progress_bar("simulating", sum(counts)) as bar,
+        _report.progress_bar("simulating", total) as bar,
     ):
-        for m, (exposure, count) in enumerate(zip(exposures, counts, strict=True)):
-            name = f"frames_{m}_{describe(exposure).replace(' ', '')}.npy"
+        for m, (exposure, count) in enumerate(schedule):
+            name = f"frames_{m}_{_exposure.describe(exposure).replace(' ', '')}.npy"
             _write_frames(folder / name, flux, sensor, exposure, count, [seed, m], bar.update)
             tables.append({"files": name, "exposure": exposure, **packing})
         _manifest.write_manifest(folder / _manifest.NAME, sensor, tables)
-    print(f"wrote      {arguments.output / _manifest.NAME} and {sum(counts)} frames")
+    print(f"wrote      {arguments.output / _manifest.NAME} and {total} frames")
 
 
 def _read_flux(path: Path, peak: float | None) -> NDArray[np.float64]:

@@ -1,0 +1,51 @@
+// What every binding needs: views of arrays, and calls without the GIL.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <span>
+#include <vector>
+
+#include "qishdr/runtime.hpp"
+#include "qishdr/sensor.hpp"
+
+namespace py = pybind11;
+
+template <class T>
+using Dense = py::array_t<T, py::array::c_style>;
+
+inline void check_signals() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+/// Runs without the GIL, and lets Ctrl-C through.
+template <class Work>
+auto released(const Work& work) {
+  const py::gil_scoped_release no_gil;
+  const qishdr::InterruptScope interruptible(check_signals);
+  return work();
+}
+
+template <class T>
+std::span<const T> input(const Dense<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+template <class T>
+std::span<T> output(Dense<T>& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
+using Pairs = std::vector<std::pair<double, std::uint64_t>>;
+
+inline std::vector<qishdr::Exposure> schedule_of(const Pairs& pairs) {
+  std::vector<qishdr::Exposure> schedule;
+  schedule.reserve(pairs.size());
+  for (const auto& [seconds, frames] : pairs) schedule.push_back({seconds, frames});
+  return schedule;
+}
+
+void bind_theory(py::module_& module);
