@@ -21,6 +21,7 @@ add_compile_options(-Wall -Wextra -Wshadow)
 add_library(qishdr
   cpp/src/accumulator.cpp
   cpp/src/baselines.cpp
+  cpp/src/c_api.cpp
   cpp/src/conflict.cpp
   cpp/src/cpu_quota.cpp
   cpp/src/dispatch.cpp
@@ -39,13 +40,15 @@ add_library(qishdr
   cpp/src/weight_table.cpp)
 add_library(qishdr::qishdr ALIAS qishdr)
 target_compile_features(qishdr PUBLIC cxx_std_20)
-target_include_directories(qishdr PUBLIC cpp/include PRIVATE cpp/src)
+target_include_directories(qishdr PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> PRIVATE cpp/src)
+set_target_properties(qishdr PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 target_compile_definitions(qishdr PRIVATE QISHDR_VERSION="${PROJECT_VERSION}")
 if(BUILD_SHARED_LIBS)
   target_compile_definitions(qishdr PUBLIC QISHDR_SHARED)
 endif()
 
-# Compiles the kernels into the namespace `isa`; further arguments are compiler flags.
+# Compiles the kernels, optimised in any build type, into the namespace `isa`;
+# further arguments are compiler flags.
 function(qishdr_add_kernels isa)
   add_library(qishdr_${isa} OBJECT
     cpp/src/kernels/draw.cpp
@@ -55,7 +58,7 @@ function(qishdr_add_kernels isa)
     cpp/src/kernels/sum_packed.cpp)
   target_include_directories(qishdr_${isa} PRIVATE cpp/src)
   target_compile_definitions(qishdr_${isa} PRIVATE QISHDR_ISA=${isa} QISHDR_ISA_NAME="${isa}")
-  target_compile_options(qishdr_${isa} PRIVATE -ffp-contract=fast ${ARGN})
+  target_compile_options(qishdr_${isa} PRIVATE -O3 -ffp-contract=fast ${ARGN})
   target_sources(qishdr PRIVATE $<TARGET_OBJECTS:qishdr_${isa}>)
 endfunction()
 
@@ -84,6 +87,8 @@ if(QISHDR_PYTHON)
   pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp cpp/bindings/theory.cpp)
   target_link_libraries(_core PRIVATE qishdr)
   install(TARGETS _core DESTINATION qishdr)
+else()
+  include(cpp/cmake/install.cmake)
 endif()
 
 if(QISHDR_TESTS)

@@ -3,7 +3,7 @@ PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
 SOURCES := CMakeLists.txt $(shell find cpp python -name __pycache__ -prune -o -print)
-CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp')
+CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp' -o -name '*.[ch]')
 
 .PHONY: demo test bench paper lint format clean
 .PRECIOUS: .venv/.extra-%
@@ -34,7 +34,7 @@ lint: .venv/.extra-lint
 		-DQISHDR_PYTHON=ON -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 		-DPython_EXECUTABLE="$(CURDIR)/.venv/bin/python" \
 		-Dpybind11_DIR="$$(.venv/bin/python -m pybind11 --cmakedir)"
-	find cpp -name '*.cpp' | xargs -n 1 -P 2 .venv/bin/clang-tidy -p build/lint --quiet
+	find cpp/src cpp/bindings -name '*.cpp' | xargs -n 1 -P 2 .venv/bin/clang-tidy -p build/lint --quiet
 
 format: .venv/.extra-lint
 	.venv/bin/ruff check --fix-only .

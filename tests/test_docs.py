@@ -6,6 +6,7 @@ import pkgutil
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qishdr
@@ -26,4 +27,4 @@ def test_manual_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), names)
-    assert isinstance(names["hdr"], qishdr.HDRImage)
+    assert np.isfinite(names["hdr"].flux if "hdr" in names else names["flux"]).all()

@@ -70,3 +70,19 @@ def test_another_thread_can_run_and_interrupt_a_kernel():
             print("stopped")
     """
     assert run(code) == "stopped"
+
+
+def test_import_loads_only_numpy_and_keeps_subnormal_numbers():
+    code = """
+        import sys, numpy
+        before = set(sys.modules)
+        import qishdr
+        added = {name.partition(".")[0] for name in set(sys.modules) - before}
+        print(added - sys.stdlib_module_names - {"numpy"}, sys.float_info.min / 4 * 4 > 0)
+    """
+    assert (
+        subprocess.check_output(
+            [sys.executable, "-c", textwrap.dedent(code)], text=True, timeout=60
+        )
+        == "{'qishdr'} True\n"
+    )

@@ -66,6 +66,20 @@ void bind_accumulator(py::module_& module) {
              const FramesView view = frames_view(frames, type, self.shape());
              released([&] { self.add(view, threads); });
            })
+      .def(py::pickle(
+          [](const py::object& self) {
+            const auto& sums = self.cast<const Accumulator&>();
+            const auto [height, width, channels] = sums.shape();
+            return py::make_tuple(height, width, channels, self.attr("counts")().attr("copy")(),
+                                  sums.frames(), sums.peak());
+          },
+          [](const py::tuple& state) {
+            const auto size = [&](std::size_t i) { return state[i].cast<std::size_t>(); };
+            const Shape shape = {size(0), size(1), size(2)};
+            const auto counts = state[3].cast<Dense<std::uint32_t>>();
+            if (input(counts).size() != shape.size()) throw py::value_error("damaged Accumulator");
+            return Accumulator(shape, counts.data(), size(4), state[5].cast<std::uint32_t>());
+          }))
       .def("merge", &Accumulator::merge, py::call_guard<py::gil_scoped_release>())
       .def("counts",
            [](const py::object& self) {

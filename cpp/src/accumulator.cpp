@@ -57,6 +57,24 @@ Accumulator::Accumulator(Shape shape) : shape_(shape) {
   narrow_.resize(shape.size());
 }
 
+Accumulator::Accumulator(Shape shape, CountsView counts, std::uint64_t frames, std::uint32_t peak)
+    : Accumulator(shape) {
+  require_fit(frames, peak);
+  frames_ = frames;
+  peak_ = peak;
+  if (frames * peak > narrow_limit) widen();
+  const detail::Rows rows(counts, shape);
+  for (std::size_t i = 0; i < shape.size(); ++i) {
+    const std::uint32_t count = rows.count(i);
+    detail::require(count <= frames * peak, "a count of ", count, " is above frames x peak");
+    if (wide_.empty()) {
+      narrow_[i] = static_cast<std::uint16_t>(count);
+    } else {
+      wide_[i] = count;
+    }
+  }
+}
+
 void Accumulator::add(const FramesView& frames, int threads) {
   // Whatever can throw comes first, so that the counters never hold part of a call's frames.
   const FramesView view = detail::resolve(frames, shape_);

@@ -16,6 +16,7 @@ from ._sensor import Sensor
 from ._simulate import simulate, simulate_bracket
 
 if _typing.TYPE_CHECKING:
+    from . import dask as dask
     from . import io, metrics, plot, theory
     from .io import read_bracket, read_capture
 
@@ -43,7 +44,8 @@ def __getattr__(name: str) -> _typing.Any:
     """Load a topic module on first use."""
     if name in ("read_bracket", "read_capture"):
         return getattr(__getattr__("io"), name)
-    if name in __all__:
+    # A star import must work without Dask, so it is not in __all__.
+    if name in (*__all__, "dask"):
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

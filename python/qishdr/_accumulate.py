@@ -1,5 +1,6 @@
 """Summing frames into a Bracket."""
 
+import copy
 import os
 import threading
 from collections.abc import Iterable
@@ -44,6 +45,13 @@ class Accumulator:
         self._shape: tuple[int, ...] = ()
         self._sums: _core.Accumulator | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {**vars(self), "_sums": copy.copy(self._sums), "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
     @property
     def frames(self) -> int:
         """The number of frames added so far."""
@@ -62,7 +70,7 @@ class Accumulator:
     def bracket(self) -> Bracket:
         """The sum so far. Later frames do not change it."""
         with self._lock:
-            return self._bracket(copy=True)
+            return self._bracket(shared=False)
 
     def _add(self, stack: Any) -> None:
         with self._lock:
@@ -115,12 +123,12 @@ class Accumulator:
             return types.packed_big if self._bit_order == "big" else types.packed_little
         return types.uint8 if piece.itemsize == 1 else types.uint16
 
-    def _bracket(self, *, copy: bool) -> Bracket:
+    def _bracket(self, *, shared: bool) -> Bracket:
         if self._sums is None:
             raise ValueError("there are no frames to sum")
         counts = self._sums.counts().reshape(self._shape)
         return Bracket(
-            counts.copy() if copy else counts, self.frames, self._exposure, peak=self._sums.peak
+            counts if shared else counts.copy(), self.frames, self._exposure, peak=self._sums.peak
         )
 
 
@@ -150,7 +158,11 @@ def accumulate(
     total = Accumulator(exposure, packed=packed, width=width, bit_order=bit_order, threads=threads)
     if _is_stored_array(frames):
         total._add(frames)
-    elif hasattr(frames, "__array__") or isinstance(frames, memoryview):
+    elif (
+        hasattr(frames, "__array__")
+        or hasattr(frames, "__dlpack__")
+        or isinstance(frames, memoryview)
+    ):
         total._add(_checks.numeric("frames", frames))
     elif isinstance(frames, Iterable) and not isinstance(frames, str | bytes | os.PathLike):
         for index, item in enumerate(frames):
@@ -161,11 +173,11 @@ def accumulate(
         raise TypeError(
             f"frames must be an array or an iterable of frames, got {type(frames).__name__}"
         )
-    return total._bracket(copy=False)
+    return total._bracket(shared=True)
 
 
 def _is_stored_array(value: object) -> bool:
     """Whether `value` is read by slicing, as h5py and Zarr arrays are."""
-    return not isinstance(value, np.ndarray) and all(
+    return not hasattr(value, "__dlpack__") and all(
         hasattr(value, name) for name in ("shape", "dtype", "__getitem__")
     )

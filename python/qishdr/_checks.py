@@ -1,7 +1,7 @@
 """Argument checks shared by the public functions."""
 
 import numbers
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,8 @@ def numeric(name: str, value: object) -> NDArray[Any]:
     """`value` as an array of real numbers, without a copy where it is one already."""
     if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray):
         raise TypeError(f"{name} is a masked array, whose mask would be ignored; fill it first")
+    if hasattr(value, "__dlpack__") and not isinstance(value, np.ndarray):
+        value = np.from_dlpack(cast(Any, value))
     try:
         array = np.asarray(value)
     except ValueError as error:

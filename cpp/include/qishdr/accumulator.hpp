@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <vector>
 
-#include "qishdr/export.hpp"
+#include "qishdr/export.h"
 #include "qishdr/views.hpp"
 
 namespace qishdr {
@@ -33,6 +33,8 @@ using Counters = std::vector<T, PageAllocator<T>>;
 class QISHDR_API Accumulator {
  public:
   explicit Accumulator(Shape shape);
+  /// Resumes from the counts(), frames() and peak() of an earlier one.
+  Accumulator(Shape shape, CountsView counts, std::uint64_t frames, std::uint32_t peak);
 
   /// Adds all of `frames`. If they would take frames x peak to 2^32, it throws and adds none.
   /// `threads` = 0 means default_threads(), here and throughout the library.

@@ -6,7 +6,7 @@
 #include <optional>
 #include <span>
 
-#include "qishdr/export.hpp"
+#include "qishdr/export.h"
 #include "qishdr/sensor.hpp"
 #include "qishdr/views.hpp"
 

@@ -1,7 +1,7 @@
 // How the library was built, and how it runs.
 #pragma once
 
-#include "qishdr/export.hpp"
+#include "qishdr/export.h"
 
 namespace qishdr {
 

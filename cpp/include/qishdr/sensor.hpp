@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <span>
 
-#include "qishdr/export.hpp"
+#include "qishdr/export.h"
 
 namespace qishdr {
 

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <span>
 
-#include "qishdr/export.hpp"
+#include "qishdr/export.h"
 #include "qishdr/sensor.hpp"
 #include "qishdr/views.hpp"
 

@@ -5,7 +5,7 @@
 #include <variant>
 #include <vector>
 
-#include "qishdr/export.hpp"
+#include "qishdr/export.h"
 #include "qishdr/sensor.hpp"
 
 namespace qishdr {

@@ -92,7 +92,7 @@ class FrameSource:
 
         def flush(stack: Stack) -> None:
             for m, total in enumerate(totals):
-                bands = [sums.pop(key)._bracket(copy=False) for key in sorted(sums) if key[0] == m]
+                bands = [sums.pop(key)._bracket(shared=True) for key in sorted(sums) if key[0] == m]
                 if bands:
                     part = self._joined(stack, bands)
                     total[:] = [total[0] + part if total else part]

@@ -1,4 +1,4 @@
-// Marks what a shared build of the library exports.
+/* Marks what a shared build of the library exports. */
 #pragma once
 
 #if defined(QISHDR_SHARED)

@@ -1,0 +1,17 @@
+cmake_minimum_required(VERSION 3.21)
+project(qishdr_examples LANGUAGES C CXX)
+
+set(QISHDR_SOURCE "" CACHE PATH "A qishdr checkout to build in place of the installed package")
+if(QISHDR_SOURCE)
+  add_subdirectory(${QISHDR_SOURCE} qishdr)
+else()
+  find_package(qishdr REQUIRED)
+endif()
+
+enable_testing()
+foreach(source live_capture.cpp from_c.c)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE qishdr::qishdr)
+  add_test(NAME ${name} COMMAND ${name})
+endforeach()

@@ -1,0 +1,80 @@
+/* The C interface: moments, summing and fusion. See the C++ headers for the meaning of each part.
+ *
+ * Strides are in bytes, and 0 means "no gap". `threads` = 0 means the default. A function that
+ * fails returns a status other than QISHDR_OK, and qishdr_last_error() says why. */
+#ifndef QISHDR_H
+#define QISHDR_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "qishdr/export.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Choices are plain ints, so that a wrong one can be refused. */
+/* NOLINTBEGIN(performance-enum-size) */
+typedef int qishdr_status;
+enum { QISHDR_OK, QISHDR_INVALID_ARGUMENT, QISHDR_OUT_OF_MEMORY, QISHDR_INTERNAL_ERROR };
+enum { QISHDR_UINT8, QISHDR_UINT16, QISHDR_PACKED_BIG, QISHDR_PACKED_LITTLE };
+enum { QISHDR_METHOD_SNR, QISHDR_METHOD_SUM, QISHDR_METHOD_CIS };
+/* NOLINTEND(performance-enum-size) */
+
+typedef struct qishdr_sensor {
+  uint32_t max_count;
+  double read_noise;
+  double dark_current;
+  /* 0 means the default, half an electron. */
+  double threshold;
+} qishdr_sensor;
+
+typedef struct qishdr_shape {
+  size_t height, width, channels;
+} qishdr_shape;
+
+typedef struct qishdr_counts {
+  const void* data;
+  /* 16 or 32 */
+  int bits;
+  ptrdiff_t row_stride;
+} qishdr_counts;
+
+/* Use an accumulator from one thread at a time. A fusion may be shared. */
+typedef struct qishdr_accumulator qishdr_accumulator;
+typedef struct qishdr_fusion qishdr_fusion;
+
+QISHDR_API const char* qishdr_version(void);
+/* The message of this thread's last failure; valid until its next one. */
+QISHDR_API const char* qishdr_last_error(void);
+
+QISHDR_API qishdr_status qishdr_moments(const qishdr_sensor* sensor, const double* theta,
+                                        size_t size, double* mean, double* variance, double* slope);
+
+QISHDR_API qishdr_status qishdr_accumulator_create(const qishdr_shape* shape,
+                                                   qishdr_accumulator** out);
+QISHDR_API void qishdr_accumulator_destroy(qishdr_accumulator* accumulator);
+QISHDR_API qishdr_status qishdr_accumulator_add(qishdr_accumulator* accumulator, const void* data,
+                                                int sample_type, size_t frames,
+                                                ptrdiff_t frame_stride, ptrdiff_t row_stride,
+                                                int threads);
+/* `counts` is valid until the next add. `frames` and `peak` may be null. */
+QISHDR_API qishdr_status qishdr_accumulator_counts(const qishdr_accumulator* accumulator,
+                                                   qishdr_counts* counts, uint64_t* frames,
+                                                   uint32_t* peak);
+
+/* `seconds` and `frames` have one element a bracket. With `clip` = 0, flux may be negative. */
+QISHDR_API qishdr_status qishdr_fusion_create(const qishdr_sensor* sensor, const double* seconds,
+                                              const uint64_t* frames, size_t brackets, int method,
+                                              int clip, qishdr_fusion** out);
+QISHDR_API void qishdr_fusion_destroy(qishdr_fusion* fusion);
+/* `counts` has one element a bracket. `sigma` may be null; it has the row stride of `flux`. */
+QISHDR_API qishdr_status qishdr_fuse(const qishdr_fusion* fusion, const qishdr_counts* counts,
+                                     const qishdr_shape* shape, float* flux, float* sigma,
+                                     ptrdiff_t row_stride, int threads);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

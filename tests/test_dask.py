@@ -1,0 +1,75 @@
+import os
+import signal
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from distributed import Client, LocalCluster
+
+import qishdr
+
+pytestmark = pytest.mark.timeout(120)
+SENSOR = qishdr.Sensor(bits=1, read_noise=0.25)
+EXPOSURES = (1e-3, 1e-4)
+
+
+def capture(shape, packed=False):
+    flux = np.geomspace(100, 3e4, np.prod(shape)).reshape(shape)
+    stacks = [qishdr.simulate(flux, SENSOR, t, 90, seed=0, packed=packed) for t in EXPOSURES]
+    brackets = [qishdr.simulate_bracket(flux, SENSOR, t, 90, seed=0) for t in EXPOSURES]
+    return stacks, qishdr.fuse(brackets, SENSOR).flux
+
+
+def lazy_flux(arrays, **packing):
+    pairs = zip(arrays, EXPOSURES, strict=True)
+    return qishdr.dask.fuse([qishdr.dask.accumulate(a, t, **packing) for a, t in pairs], SENSOR)
+
+
+@pytest.mark.parametrize("packing", [{}, {"packed": True, "width": 37}])
+@pytest.mark.parametrize("chunks", [(13, -1, -1, -1), (-1, 7, 3, 2), (40, 11, 4, -1)])
+def test_any_chunking_gives_the_in_memory_result(chunks, packing):
+    (long, short), expected = capture((20, 37, 3), bool(packing))
+    flux = lazy_flux([da.from_array(long, chunks), da.from_array(short, 30)], **packing)
+    np.testing.assert_array_equal(flux.compute(), expected)
+
+
+def test_bad_input_is_refused():
+    with pytest.raises(ValueError, match="bracket 1 differs"):
+        lazy_flux([da.zeros((5, 4, 4)), da.zeros((5, 4, 3))])
+    with pytest.raises(ValueError, match="frame value of 2"):
+        lazy_flux([da.zeros((5, 4, 4)), da.full((5, 4, 4), 2)]).compute()
+
+
+# A killed worker leaves connections for the garbage collector to close.
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_zarr_to_zarr_on_a_cluster_that_loses_a_worker(tmp_path):
+    stacks, expected = capture((40, 48))
+    marker = tmp_path / "killed"
+
+    def die_once(block, block_id=None):
+        if block_id == (1, 1, 1) and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return block
+
+    for m, stack in enumerate(stacks):
+        zarr.create_array(tmp_path / f"{m}.zarr", data=stack, chunks=(30, 20, 24))
+    long, short = (da.from_zarr(str(tmp_path / f"{m}.zarr")) for m in range(2))
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        ) as cluster,
+        Client(cluster),
+    ):
+        lazy_flux([long, short.map_blocks(die_once, dtype=np.uint8)]).to_zarr(
+            str(tmp_path / "flux.zarr")
+        )
+    assert marker.exists()
+    np.testing.assert_array_equal(zarr.open(tmp_path / "flux.zarr")[:], expected)
