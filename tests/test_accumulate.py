@@ -73,6 +73,13 @@ def test_every_type_gives_the_same_counts(dtype):
     np.testing.assert_array_equal(Bracket(frames[0].astype(dtype), 1, 1).counts, frames[0])
 
 
+def test_true_counts_once_whatever_its_byte():
+    frames = random_frames((20, 5, 37))
+    odd = (255 * frames).view(bool)
+    for source in (odd, iter(odd)):
+        np.testing.assert_array_equal(accumulate(source, 1).counts, frames.sum(0))
+
+
 def test_iterables_and_arrays_that_only_slice():
     frames = random_frames((30, 4, 6), 7)
 

@@ -50,6 +50,8 @@ def test_warnings_are_one_plain_line(stacks, capsys):
     [
         ("a.npy b.npy --exposures 1ms", "2 inputs but 1 exposures"),
         ("a.npy", "exposure is missing"),
+        ("a.npy --exposures -1ms", "exposure must be.*-0.001"),
+        ("a_packed.npy --exposures 1 --packed --bits 3", "packed frames are 1-bit"),
         ("a.npy --exposures 1 --bin 21", "--bin"),
         ("a.npy --exposures 1 -o o.jpg", "must end in"),
         ("a.npy --exposures 0", "exposure must be"),

@@ -77,19 +77,27 @@ class Accumulator:
             shape = self._image_shape(stack)
             if stack.shape[0] == 0:
                 return
-            # One piece goes in whole or not at all. Several are summed apart and then merged.
-            sums = None
-            for piece in _chunks.pieces(stack, self._packed):
-                if sums is None:
-                    whole = len(piece) == stack.shape[0]
-                    sums = (
-                        self._sums if whole and self._sums else _core.Accumulator(*(*shape, 1)[:3])
-                    )
-                sums.add(piece, self._sample_type(piece), self._threads)
+            sums = self._summed(stack, shape)
+            if stack.dtype == np.bool_ and sums is not self._sums and sums.peak > 1:
+                # Any non-zero byte is True, and Pillow's 1-bit images use 255.
+                sums = self._summed(stack, shape, convert=True)
             if self._sums is None:
                 self._sums, self._shape = sums, shape
-            elif sums is not None and sums is not self._sums:
+            elif sums is not self._sums:
                 self._sums.merge(sums)
+
+    def _summed(
+        self, stack: Any, shape: tuple[int, ...], *, convert: bool = False
+    ) -> _core.Accumulator:
+        """The running sums with `stack` added, if it goes in at once; otherwise its own sums."""
+        sums = None
+        for piece in _chunks.pieces(stack, self._packed, convert=convert):
+            if sums is None:
+                at_once = len(piece) == stack.shape[0] and stack.dtype != np.bool_
+                sums = self._sums if at_once and self._sums else _core.Accumulator(*(*shape, 1)[:3])
+            sums.add(piece, self._sample_type(piece), self._threads)
+        assert sums is not None
+        return sums
 
     def _image_shape(self, stack: Any) -> tuple[int, ...]:
         found = tuple(stack.shape)

@@ -18,12 +18,15 @@ MAPPED_BYTES = 32 << 20
 COPIED_BYTES = 8 << 20
 
 
-def pieces(stack: Any, packed: bool) -> Iterator[Counts]:
-    """Yield uint8 or uint16 arrays of shape (frames, H, row) that together cover `stack`."""
+def pieces(stack: Any, packed: bool, *, convert: bool) -> Iterator[Counts]:
+    """Yield uint8 or uint16 arrays of shape (frames, H, row) that together cover `stack`.
+
+    They are views where possible, unless `convert` is set.
+    """
     mapping = _shared_mapping(stack)
     if isinstance(stack, np.ndarray):
         frame_bytes = stack[0].nbytes
-        budget = _IN_PLACE_BYTES if _is_readable(stack) else COPIED_BYTES
+        budget = _IN_PLACE_BYTES if _is_readable(stack) and not convert else COPIED_BYTES
         if mapping is not None:
             budget = min(budget, MAPPED_BYTES)
             # Reading part of a frame brings in the pages around it too.
@@ -33,7 +36,7 @@ def pieces(stack: Any, packed: bool) -> Iterator[Counts]:
         step = stored_step(stack, COPIED_BYTES)
     for start in range(0, stack.shape[0], step):
         piece = _checks.numeric("frames", stack[start : start + step])
-        if not _is_readable(piece):
+        if convert or not _is_readable(piece):
             piece = _converted(piece, packed)
         if piece.dtype == np.bool_:
             piece = piece.view(np.uint8)

@@ -1,6 +1,7 @@
 """The ``qishdr`` command."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -29,7 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
-    arguments = parser.parse_args(argv)
+    # argparse takes "-1ms" for an option; after a space it is a value, and gets its own error.
+    words = sys.argv[1:] if argv is None else argv
+    arguments = parser.parse_args([re.sub(r"^(?=-\.?\d)", " ", word) for word in words])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)

@@ -83,6 +83,10 @@ class FrameSource:
         if not self.exposures:
             raise FileError(f"{self.files[0]}: the exposure is missing; the file does not give it")
         options, first, binary = self.options, self.stacks[0], self.may_be_binary
+        if first.packed and max_count not in (None, 1):
+            raise FileError(
+                f"{first.path}: packed frames are 1-bit, but the sensor's max_count is {max_count}"
+            )
         decoders = _checks.threads(threads) or _core.default_threads()
         totals: list[list[Bracket]] = [[] for _ in self.exposures]
         sums: dict[tuple[int, int], Accumulator] = {}
