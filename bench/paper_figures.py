@@ -114,8 +114,9 @@ def equal_times(scene: Image) -> Figure:
     """A conventional sensor takes one exposure every 33 ms, and a QIS one frame every 1.1 ms."""
     flux, panels = 3e5 * scene, {}
     for count in (1, 2, 3):
+        # On a linear sensor "snr" is inverse-variance weighting, which allows for read noise.
         times = [33e-3, 3.3e-3, 0.33e-3][:count]
-        panels[f"Conventional, {33 * count} ms"] = fused(flux, CIS.as_sensor(), times, 1, "cis")
+        panels[f"Conventional, {33 * count} ms"] = fused(flux, CIS.as_sensor(), times, 1)
     for count in (1, 2, 3):
         panels[f"1-bit QIS, {33 * count} ms"] = fused(
             flux, QIS[1], [1.1e-3, 1.1e-4, 1.1e-5], 10 * count
