@@ -65,6 +65,17 @@ def test_public_objects_pickle():
         assert (bracket.frames, bracket.peak) == (900, 250)
 
 
+def test_objects_unpickled_from_misaligned_buffers_work():
+    def over_a_network(value):
+        buffers = []
+        data = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        return pickle.loads(data, buffers=[memoryview(b"x" + bytes(b))[1:] for b in buffers])
+
+    expected = fuse(capture(), SENSOR)
+    np.testing.assert_array_equal(fuse(over_a_network(capture()), SENSOR).flux, expected.flux)
+    np.testing.assert_array_equal(over_a_network(expected).sigma, expected.sigma)
+
+
 class OnlyDLPack:
     def __init__(self, array):
         self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__

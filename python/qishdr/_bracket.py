@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +48,10 @@ class Bracket:
     def shape(self) -> tuple[int, ...]:
         """(H, W) or (H, W, C)."""
         return self.counts.shape
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An array unpickled from a network buffer can start at any byte.
+        vars(self).update(state, counts=_as_counts(state["counts"]))
 
     def __repr__(self) -> str:
         return f"Bracket(shape={self.shape}, frames={self.frames}, exposure={self.exposure:g})"

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,10 @@ class HDRImage:
     def __init__(self, flux: NDArray[np.float32], recipe: Recipe) -> None:
         self._flux = flux
         self._recipe = recipe
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The kernels need aligned memory, which unpickling does not promise.
+        vars(self).update(state, _flux=np.require(state["_flux"], requirements=["A"]))
 
     def __repr__(self) -> str:
         return f"HDRImage(shape={self.flux.shape}, brackets={len(self._recipe.brackets)})"
