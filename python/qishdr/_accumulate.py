@@ -4,7 +4,7 @@ import copy
 import os
 import threading
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +78,7 @@ class Accumulator:
             if stack.shape[0] == 0:
                 return
             sums = self._summed(stack, shape)
-            if stack.dtype == np.bool_ and sums is not self._sums and sums.peak > 1:
+            if stack.dtype == np.bool_ and sums.peak > 1:
                 # Any non-zero byte is True, and Pillow's 1-bit images use 255.
                 sums = self._summed(stack, shape, convert=True)
             if self._sums is None:
@@ -164,14 +164,8 @@ def accumulate(
     array([[5, 0, 5]], dtype=uint16)
     """
     total = Accumulator(exposure, packed=packed, width=width, bit_order=bit_order, threads=threads)
-    if _is_stored_array(frames):
-        total._add(frames)
-    elif (
-        hasattr(frames, "__array__")
-        or hasattr(frames, "__dlpack__")
-        or isinstance(frames, memoryview)
-    ):
-        total._add(_checks.numeric("frames", frames))
+    if _is_stored_array(frames) or _is_array_in_memory(frames):
+        total.add(cast(ArrayLike, frames))
     elif isinstance(frames, Iterable) and not isinstance(frames, str | bytes | os.PathLike):
         for index, item in enumerate(frames):
             frame = _checks.numeric(f"frame {index}", item)
@@ -182,6 +176,12 @@ def accumulate(
             f"frames must be an array or an iterable of frames, got {type(frames).__name__}"
         )
     return total._bracket(shared=True)
+
+
+def _is_array_in_memory(value: object) -> bool:
+    return (
+        hasattr(value, "__array__") or hasattr(value, "__dlpack__") or isinstance(value, memoryview)
+    )
 
 
 def _is_stored_array(value: object) -> bool:

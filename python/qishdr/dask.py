@@ -43,11 +43,13 @@ class LazyBracket:
         blocks = stack.to_delayed().reshape(stack.numblocks[:3])
         tiles = np.empty(blocks.shape[1:], object)
         summed = delayed(_accumulate.accumulate, pure=True)
+        widths = self._widths(chunks[1])
         for row, column in np.ndindex(tiles.shape):
-            parts = [
-                summed(b, self.exposure, threads=1, **self._packing_of(chunks, column))
-                for b in blocks[:, row, column]
-            ]
+            packing = {
+                **self._packing,
+                "width": widths[column] if self._packing["packed"] else None,
+            }
+            parts = [summed(b, self.exposure, threads=1, **packing) for b in blocks[:, row, column]]
             while len(parts) > 1:
                 pairs = zip(parts[::2], parts[1::2], strict=False)
                 parts = [operator.add(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
@@ -57,10 +59,6 @@ class LazyBracket:
     def _widths(self, columns: tuple[int, ...]) -> list[int]:
         widths = [size * (8 if self._packing["packed"] else 1) for size in columns]
         return [*widths[:-1], self.shape[1] - sum(widths[:-1])]
-
-    def _packing_of(self, chunks: tuple[tuple[int, ...], ...], column: int) -> dict[str, Any]:
-        width = self._widths(chunks[1])[column] if self._packing["packed"] else None
-        return {**self._packing, "width": width}
 
 
 def accumulate(

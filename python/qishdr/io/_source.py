@@ -88,18 +88,19 @@ class FrameSource:
                 f"{first.path}: packed frames are 1-bit, but the sensor's max_count is {max_count}"
             )
         decoders = _checks.threads(threads) or _core.default_threads()
-        totals: list[list[Bracket]] = [[] for _ in self.exposures]
+        count = len(self.exposures)
+        totals: dict[int, Bracket] = {}
         sums: dict[tuple[int, int], Accumulator] = {}
 
         # Bands may differ from file to file, so each file's are joined before the next.
         is_banded = any(stack.band_axis is not None for stack in self.stacks)
 
         def flush(stack: Stack) -> None:
-            for m, total in enumerate(totals):
+            for m in range(count):
                 bands = [sums.pop(key)._bracket(shared=True) for key in sorted(sums) if key[0] == m]
                 if bands:
                     part = self._joined(stack, bands)
-                    total[:] = [total[0] + part if total else part]
+                    totals[m] = totals[m] + part if m in totals else part
 
         for stack, start, stop, offset in self._selected():
             with naming(stack.path):
@@ -129,9 +130,9 @@ class FrameSource:
                 if is_banded or stop + offset == self._stop:
                     flush(stack)
         with naming(first.path):
-            if not all(totals):
-                raise ValueError(f"it has too few frames for {len(totals)} exposures")
-            return [self._scaled(total[0], binary) for total in totals]
+            if len(totals) < count:
+                raise ValueError(f"it has too few frames for {count} exposures")
+            return [self._scaled(totals[m], binary) for m in range(count)]
 
     @property
     def may_be_binary(self) -> bool:
