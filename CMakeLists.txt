@@ -21,9 +21,11 @@ add_compile_options(-Wall -Wextra -Wshadow)
 add_library(qishdr
   cpp/src/accumulator.cpp
   cpp/src/baselines.cpp
+  cpp/src/block_filter.cpp
   cpp/src/c_api.cpp
   cpp/src/conflict.cpp
   cpp/src/cpu_quota.cpp
+  cpp/src/denoise.cpp
   cpp/src/dispatch.cpp
   cpp/src/estimate_table.cpp
   cpp/src/frame_sum.cpp
@@ -32,11 +34,16 @@ add_library(qishdr
   cpp/src/parallel.cpp
   cpp/src/plan.cpp
   cpp/src/planner.cpp
+  cpp/src/rate_grid.cpp
   cpp/src/response.cpp
   cpp/src/sampler.cpp
+  cpp/src/score_table.cpp
   cpp/src/sensor.cpp
   cpp/src/simulate.cpp
+  cpp/src/stabiliser.cpp
+  cpp/src/sum_quantiles.cpp
   cpp/src/theory.cpp
+  cpp/src/tiles.cpp
   cpp/src/weight_table.cpp)
 add_library(qishdr::qishdr ALIAS qishdr)
 target_compile_features(qishdr PUBLIC cxx_std_20)
@@ -51,6 +58,7 @@ endif()
 # further arguments are compiler flags.
 function(qishdr_add_kernels isa)
   add_library(qishdr_${isa} OBJECT
+    cpp/src/kernels/blocks.cpp
     cpp/src/kernels/draw.cpp
     cpp/src/kernels/fuse.cpp
     cpp/src/kernels/isa.cpp
@@ -84,7 +92,7 @@ endif()
 if(QISHDR_PYTHON)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
-  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp cpp/bindings/theory.cpp)
+  pybind11_add_module(_core NO_EXTRAS cpp/bindings/fusion.cpp cpp/bindings/module.cpp cpp/bindings/theory.cpp)
   target_link_libraries(_core PRIVATE qishdr)
   install(TARGETS _core DESTINATION qishdr)
 else()

@@ -5,7 +5,7 @@ PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
 SOURCES := CMakeLists.txt $(shell find cpp python -name __pycache__ -prune -o -print)
 CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp' -o -name '*.[ch]')
 
-.PHONY: demo test bench paper lint format clean
+.PHONY: demo test bench paper quality lint format clean
 .PRECIOUS: .venv/.extra-%
 
 demo: .venv/.installed
@@ -24,6 +24,10 @@ bench: .venv/.extra-bench
 
 paper: .venv/.extra-plot
 	.venv/bin/python bench/paper.py --output build/paper $(if $(SCENES),--scenes "$(SCENES)")
+
+quality: .venv/.extra-bench
+	-$(PIP) --only-binary :all: $$(grep bm3d bench/peers.txt)
+	.venv/bin/python bench/few_frames.py --output build/quality $(if $(SCENES),--scenes "$(SCENES)")
 
 lint: .venv/.extra-lint
 	.venv/bin/ruff check .

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-OTHER_TOOLS = ("NumPy", "Numba", "OpenCV", "photoncube")
+OTHER_TOOLS = ("NumPy", "Numba", "OpenCV", "photoncube", "bm3d")
 
 
 def main(run: str, output: str) -> None:

@@ -49,7 +49,7 @@ def _cells(row: Row) -> tuple[str, ...]:
 def _hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    peers = {"numpy", "numba", "opencv-python-headless", "photoncube"}
+    peers = {"bm3d", "numpy", "numba", "opencv-python-headless", "photoncube"}
     versions = sorted(f"{d.name} {d.version}" for d in metadata.distributions() if d.name in peers)
     return (
         f"{model[1] if model else platform.machine()}, {os.cpu_count()} CPUs, {platform.system()}; "

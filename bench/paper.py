@@ -7,17 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import paper_figures
+import photographs
 import qishdr
 from qishdr import metrics
-from qishdr._scene import night_desk
 
 METHODS = ("sum", "cis", "snr")
 FLOOR = 0.01
-
-
-def luminance(path: Path) -> NDArray[np.float64]:
-    image = np.maximum(qishdr.io.read_image(path).astype(np.float64), 0)
-    return image if image.ndim == 2 else image[..., :3] @ [0.2126, 0.7152, 0.0722]
 
 
 def method_table(scenes: list[NDArray[np.float64]]) -> str:
@@ -47,14 +42,7 @@ def main() -> None:
     parser.add_argument("--scenes", type=Path, help="a folder of .exr and .hdr images")
     parser.add_argument("--output", type=Path, required=True, help="the folder for the results")
     arguments = parser.parse_args()
-    scenes = [night_desk()]
-    if arguments.scenes:
-        files = sorted(
-            p for p in arguments.scenes.glob("*") if p.suffix.lower() in (".exr", ".hdr")
-        )
-        if not files:
-            parser.error(f"there are no .exr or .hdr images in {arguments.scenes}")
-        scenes = list(map(luminance, files))
+    scenes = list(photographs.load(arguments.scenes).values())
     arguments.output.mkdir(parents=True, exist_ok=True)
     for name, figure in paper_figures.draw_all(scenes[0]):
         figure.savefig(arguments.output / f"{name}.png", dpi=110)

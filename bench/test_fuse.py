@@ -53,6 +53,14 @@ def test_standard(race, brackets):
     )
 
 
+@pytest.mark.parametrize(("frames", "most"), [(1000, 1.5), (50, None), (15, 1.5)])
+def test_mle(race, frames, most):
+    varied = workloads.brackets(workloads.scene(SIDE, SIDE), frames)
+    snr = Peer('"snr"', [lambda: fuse(varied, SENSOR)], "of its time", most)
+    work = f'Fuse {frames:,} frames with "mle"'
+    race.run(work, lambda: fuse(varied, SENSOR, method="mle"), snr, rounds=21)
+
+
 @pytest.mark.parametrize(("bits", "most"), [(1, 0.5), (3, 0.5), (8, 0.5), (12, 10)])
 def test_cold_tables(race, brackets, bits, most):
     sensor, calls = Sensor(bits=bits, read_noise=0.25), itertools.count()

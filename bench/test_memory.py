@@ -13,10 +13,11 @@ import workloads
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 SCRIPT = """
-import re, numpy as np, qishdr
+import ctypes, re, numpy as np, qishdr
 def status(key):
     return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 {setup}
+ctypes.CDLL(None).malloc_trim(0)  # Reusing what the setup freed would not show as growth.
 with open("/proc/self/clear_refs", "w") as file:
     file.write("5")  # Resets the high-water mark.
 before = status("VmRSS")
@@ -36,6 +37,14 @@ def test_fuse(race):
     race.memory(
         "Memory: fuse 4096×4096", "its output", lambda: megabytes_beyond_result(setup, call), 16
     )
+
+
+@pytest.mark.parametrize("tiles", [4, 8])
+def test_denoise(race, tiles):
+    setup = f"import workloads as w; b = w.brackets(np.tile(w.scene(512, 512), ({tiles},) * 2), 15)"
+    call = "qishdr.fuse(b, w.SENSOR, denoise=True).flux"
+    work = f"Memory: denoise {512 * tiles}×{512 * tiles}"
+    race.memory(work, "its output", lambda: megabytes_beyond_result(setup, call), 32)
 
 
 @pytest.mark.parametrize(

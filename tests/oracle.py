@@ -94,3 +94,24 @@ def numpy_frames(flux, sensor, exposure, frames, rng):
     if sensor.max_count == 1:
         return (signal >= sensor.threshold).astype(np.uint8)
     return np.clip(np.rint(signal), 0, sensor.max_count).astype(np.uint16)
+
+
+def firth_score(rate, brackets, sensor):
+    """The bias-reduced score of each pixel at its own rate."""
+    score = bias = total = 0
+    for bracket in brackets:
+        exposure, frames, full = bracket.exposure, bracket.frames, sensor.max_count
+        width = (full + sensor.read_noise**2) ** 0.5
+        theta = np.clip(rate * exposure, 1e-12, full + 24 * width)
+        mean, variance, slope = theory.moments(theta, sensor)
+        below, above = theta * (1 - 1e-5) - np.minimum(theta / 2, 1e-5), theta * (1 + 1e-5) + 1e-5
+        bend = (theory.moments(above, sensor)[2] - theory.moments(below, sensor)[2]) / (
+            above - below
+        )
+        blind = theta < rate * exposure
+        mean = np.where(blind, full, mean)
+        share = frames * exposure**2 * slope * (slope / variance) * ~blind
+        score = score + exposure * slope / variance * (bracket.counts - frames * mean)
+        bias = bias + 0.5 * share * exposure * bend / slope
+        total = total + share
+    return score + bias / total

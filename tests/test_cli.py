@@ -40,6 +40,21 @@ def test_fuse_gives_what_the_library_does(stacks, inputs, capsys):
     assert printed.err == ""
 
 
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--method mle", {"method": "mle"}),
+        ("--denoise --strength 1.5", {"denoise": True, "strength": 1.5}),
+        ("--denoise-brackets", {"denoise": "brackets"}),
+    ],
+)
+def test_methods_and_denoising(stacks, flags, options):
+    common = "fuse a.npy b.npy --exposures 1ms 10us --bits 1 --read-noise .25 -o o.exr"
+    assert main(f"{common} {flags}".split()) == 0
+    expected = fuse([accumulate(frames, t) for t, frames in stacks.items()], SENSOR, **options)
+    np.testing.assert_array_equal(read_image("o.exr"), expected.flux)
+
+
 def test_warnings_are_one_plain_line(stacks, capsys):
     assert main(shlex.split("fuse b.npy a.npy --exposures 1ms 10us --bits 1 -o o.png")) == 0
     assert re.fullmatch(r"qishdr: warning: .*contradicts.*\n", capsys.readouterr().err)

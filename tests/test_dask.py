@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
+from scipy import ndimage
 
 import qishdr
 
@@ -32,6 +33,16 @@ def test_any_chunking_gives_the_in_memory_result(chunks, packing):
     (long, short), expected = capture((20, 37, 3), bool(packing))
     flux = lazy_flux([da.from_array(long, chunks), da.from_array(short, 30)], **packing)
     np.testing.assert_array_equal(flux.compute(), expected)
+
+
+def test_denoising_borrows_a_margin_from_the_neighbouring_chunks():
+    stacks, _ = capture((90, 80))
+    pairs = list(zip(stacks, EXPOSURES, strict=True))
+    lazy = [qishdr.dask.accumulate(da.from_array(s, (90, 25, 40)), t) for s, t in pairs]
+    brackets = [qishdr.accumulate(*pair) for pair in pairs]
+    options = {"denoise": True, "denoiser": lambda image, _: ndimage.uniform_filter(image, 41)}
+    flux = qishdr.dask.fuse(lazy, SENSOR, **options).compute()
+    np.testing.assert_allclose(flux, qishdr.fuse(brackets, SENSOR, **options).flux, rtol=1e-5)
 
 
 def test_bad_input_is_refused():

@@ -1,13 +1,37 @@
 """The tabulated float32 path against float64, and against the statistical bound."""
 
+import warnings
+
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
-from oracle import algorithm_1, information
+from oracle import algorithm_1, firth_score, information
 from qishdr import Bracket, Sensor, fuse, simulate_bracket, theory
 
 DECADES = (1, 0.1, 0.01)
 ONE_BIT = Sensor(bits=1, read_noise=0.25)
+SETTINGS = [
+    (ONE_BIT, DECADES, 1000),
+    (ONE_BIT, DECADES, 100),
+    (ONE_BIT, DECADES, 15),
+    (ONE_BIT, DECADES, 100_000),
+    (ONE_BIT, (1, 0.01), 4_000_000_000),
+    (ONE_BIT, (1, 0.001), 100),
+    (ONE_BIT, (1e-3,), 70_000),
+    (ONE_BIT, (1e-5, 1e-3, 1e-7, 1e-4), (40, 1000, 300, 7)),
+    (ONE_BIT, tuple(np.geomspace(1, 1e-4, 10)), 50),
+    (ONE_BIT, tuple(np.geomspace(1e-6, 1, 64)), 20),
+    (Sensor(bits=1), DECADES, 1000),
+    (Sensor(bits=1, read_noise=0.15, dark_current=30), (1e-3, 1e-4, 1e-5), 1000),
+    (Sensor(bits=1, read_noise=0.3, threshold=1.5), DECADES, 1000),
+    (Sensor(bits=3, read_noise=0.25), (1, 0.2, 0.04), 10),
+    (Sensor(bits=3, read_noise=0.25), DECADES, 1000),
+    (Sensor(bits=4), DECADES, 100),
+    (Sensor(bits=8, read_noise=2), DECADES, 200),
+    (Sensor(bits=12, read_noise=2), (1, 0.25, 0.06, 0.015, 0.004), 30),
+    (Sensor(bits=16, read_noise=100), DECADES, 65_537),
+]
 
 
 def ramp_brackets(sensor, exposures, frames, pixels=6001):
@@ -34,32 +58,54 @@ def share_off(brackets, sensor, **options):
 
 
 @pytest.mark.parametrize("clip", [True, False])
-@pytest.mark.parametrize(
-    ("sensor", "exposures", "frames"),
-    [
-        (ONE_BIT, DECADES, 1000),
-        (ONE_BIT, DECADES, 100),
-        (ONE_BIT, DECADES, 15),
-        (ONE_BIT, DECADES, 100_000),
-        (ONE_BIT, (1, 0.01), 4_000_000_000),
-        (ONE_BIT, (1, 0.001), 100),
-        (ONE_BIT, (1e-3,), 70_000),
-        (ONE_BIT, (1e-5, 1e-3, 1e-7, 1e-4), (40, 1000, 300, 7)),
-        (ONE_BIT, tuple(np.geomspace(1, 1e-4, 10)), 50),
-        (ONE_BIT, tuple(np.geomspace(1e-6, 1, 64)), 20),
-        (Sensor(bits=1), DECADES, 1000),
-        (Sensor(bits=1, read_noise=0.15, dark_current=30), (1e-3, 1e-4, 1e-5), 1000),
-        (Sensor(bits=1, read_noise=0.3, threshold=1.5), DECADES, 1000),
-        (Sensor(bits=3, read_noise=0.25), (1, 0.2, 0.04), 10),
-        (Sensor(bits=3, read_noise=0.25), DECADES, 1000),
-        (Sensor(bits=4), DECADES, 100),
-        (Sensor(bits=8, read_noise=2), DECADES, 200),
-        (Sensor(bits=12, read_noise=2), (1, 0.25, 0.06, 0.015, 0.004), 30),
-        (Sensor(bits=16, read_noise=100), DECADES, 65_537),
-    ],
-)
+@pytest.mark.parametrize(("sensor", "exposures", "frames"), SETTINGS)
 def test_converged_flux_matches_float64(sensor, exposures, frames, clip):
     assert share_off(ramp_brackets(sensor, exposures, frames), sensor, clip=clip) <= 0.001
+
+
+@pytest.mark.parametrize(("sensor", "exposures", "frames"), SETTINGS)
+def test_mle_is_at_a_falling_root_of_the_score(sensor, exposures, frames):
+    brackets = ramp_brackets(sensor, exposures, frames, pixels=2001)
+    hdr = fuse(brackets, sensor, method="mle")
+    rate = hdr.flux.astype(float) + sensor.dark_current
+    reach = 0.02 * hdr.sigma + 4e-7 * rate
+    rises_before = (firth_score(rate - reach, brackets, sensor) > 0) | (hdr.flux < reach)
+    assert np.mean(rises_before & (firth_score(rate + reach, brackets, sensor) < 0)) >= 0.999
+
+
+@pytest.mark.parametrize(("bits", "frames"), [(1, 10), (1, 200), (3, 10)])
+def test_mle_matches_a_float64_root_finder(bits, frames):
+    sensor = Sensor(bits=bits, read_noise=0.25)
+    brackets = ramp_brackets(sensor, (1, 0.2, 0.04), frames, pixels=150)
+    hdr = fuse(brackets, sensor, method="mle")
+    for i in range(150):
+        pixel = [Bracket(b.counts[:, [i]], frames, b.exposure) for b in brackets]
+
+        def score(rate, pixel=pixel):
+            return firth_score(rate, pixel, sensor).item()
+
+        root = brentq(score, 1e-9, 25 * (sensor.max_count + 15)) if score(1e-9) > 0 else 0
+        assert abs(hdr.flux[0, i] - root) < 0.02 * hdr.sigma[0, i]
+
+
+@pytest.mark.parametrize("frames", [1, 15, 300])
+def test_mle_converges_on_every_contradictory_pixel(frames):
+    sums = np.unique(np.linspace(0, frames, 16).round())
+    brackets = [
+        Bracket(c.reshape(1, -1), frames, t)
+        for c, t in zip(np.meshgrid(sums, sums, sums), DECADES, strict=True)
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        hdr = fuse(brackets, ONE_BIT, method="mle")
+    reach = 0.02 * hdr.sigma.astype(float)
+    assert ((firth_score(hdr.flux - reach, brackets, ONE_BIT) > 0) | (hdr.flux < reach)).all()
+    assert (firth_score(hdr.flux + reach, brackets, ONE_BIT) < 0).all()
+
+
+def test_mle_of_a_full_noiseless_pixel_is_firths_closed_form():
+    hdr = fuse([Bracket([[15, 5, 0]], 15, 1)], Sensor(bits=1), method="mle")
+    np.testing.assert_allclose(hdr.flux[0], np.log(15.5 / np.array([0.5, 10.5, 15.5])), atol=2e-3)
+    assert hdr.saturated.tolist() == [[True, False, False]]
 
 
 @pytest.mark.parametrize("start", ["unsaturated", "equal"])
@@ -81,38 +127,44 @@ def test_sigma_snr_and_weights_follow_theorem_2(sensor):
 
 
 def efficiency(bits, frames, exposures, **options):
-    """Mean squared error over the bound, as a geometric mean over 40 levels of flux."""
+    """Over 40 levels of flux, the geometric mean of MSE / bound, and the mean relative bias."""
     sensor = Sensor(bits=bits, read_noise=0.25)
     top = (1.5 if bits == 1 else sensor.max_count) / min(exposures)
     levels = np.geomspace(max(0.02, 8 / frames), top, 40)
     # Between widely spaced brackets, rare large errors set the mean, so it takes many pixels.
     flux = np.repeat(levels[:, None], 100_000 if frames == 100 else 10_000, 1)
     brackets = [simulate_bracket(flux, sensor, t, frames, seed=3) for t in exposures]
-    error = ((fuse(brackets, sensor, **options).flux - flux) ** 2).mean(1)
+    error = fuse(brackets, sensor, **options).flux - flux
     total = information(levels, sensor, [(t, frames) for t in exposures]).sum(0)
-    return np.exp(np.log(error * total).mean())
+    return np.exp(np.log((error**2).mean(1) * total).mean()), abs(error.mean(1) / levels).mean()
 
 
 @pytest.mark.parametrize(
-    ("bits", "frames", "exposures", "most"),
+    ("bits", "frames", "exposures", "snr", "mle", "mle_bias"),
     [
-        (1, 1000, DECADES, 1.02),
-        (1, 15, DECADES, 1.52),
-        (1, 10, (1, 0.2, 0.04), 1.67),
-        (3, 10, (1, 0.2, 0.04), 1.10),
-        (1, 100, (1, 0.001), 1.47),
+        (1, 1000, DECADES, 1.02, 1.01, 0.002),
+        (1, 15, DECADES, 1.52, 1.17, 0.012),
+        (1, 10, (1, 0.2, 0.04), 1.67, 1.17, 0.012),
+        (3, 10, (1, 0.2, 0.04), 1.10, 1.03, 0.004),
+        (1, 100, (1, 0.001), 1.47, 1.16, 0.14),
     ],
 )
-def test_error_is_near_the_bound(bits, frames, exposures, most):
-    assert 0.98 < efficiency(bits, frames, exposures) < most
+def test_error_is_near_the_bound(bits, frames, exposures, snr, mle, mle_bias):
+    assert 0.98 < efficiency(bits, frames, exposures)[0] < snr
+    ratio, bias = efficiency(bits, frames, exposures, method="mle")
+    assert 0.98 < ratio < mle
+    assert bias < mle_bias
 
 
 def test_the_papers_start_fails_at_wide_exposure_ratios():
-    assert efficiency(1, 100, (1, 0.001), start="equal") > 20
+    assert efficiency(1, 100, (1, 0.001), start="equal")[0] > 20
 
 
-def test_without_clipping_dark_regions_average_to_the_truth():
+@pytest.mark.parametrize("method", ["snr", "mle"])
+def test_without_clipping_dark_regions_average_to_the_truth(method):
     flux = np.full((300, 300), 0.002)
     brackets = [simulate_bracket(flux, ONE_BIT, t, 1000, seed=0) for t in DECADES]
-    assert fuse(brackets, ONE_BIT, clip=False).flux.mean() == pytest.approx(0.002, rel=0.04)
-    assert fuse(brackets, ONE_BIT).flux.mean() > 0.003
+    assert fuse(brackets, ONE_BIT, method=method, clip=False).flux.mean() == pytest.approx(
+        0.002, rel=0.04
+    )
+    assert fuse(brackets, ONE_BIT, method=method).flux.mean() > 0.003

@@ -10,6 +10,7 @@
 
 #include "qishdr/runtime.hpp"
 #include "qishdr/sensor.hpp"
+#include "qishdr/views.hpp"
 
 namespace py = pybind11;
 
@@ -39,6 +40,17 @@ std::span<T> output(Dense<T>& array) {
   return {array.mutable_data(), static_cast<std::size_t>(array.size())};
 }
 
+/// The shape of an (H, W) or (H, W, C) array.
+inline qishdr::Shape shape_of(const py::array& image) {
+  const auto extent = [&](int axis) { return static_cast<std::size_t>(image.shape(axis)); };
+  return {extent(0), extent(1), image.ndim() > 2 ? extent(2) : 1};
+}
+
+template <class T>
+Dense<T> like(const py::array& array) {
+  return Dense<T>(std::vector<py::ssize_t>(array.shape(), array.shape() + array.ndim()));
+}
+
 using Pairs = std::vector<std::pair<double, std::uint64_t>>;
 
 inline std::vector<qishdr::Exposure> schedule_of(const Pairs& pairs) {
@@ -48,4 +60,5 @@ inline std::vector<qishdr::Exposure> schedule_of(const Pairs& pairs) {
   return schedule;
 }
 
+void bind_fusion(py::module_& module);
 void bind_theory(py::module_& module);

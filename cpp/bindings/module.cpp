@@ -1,35 +1,12 @@
 // qishdr._core: each function makes views of its arrays, drops the GIL and calls the library.
 #include "calls.hpp"
 #include "qishdr/accumulator.hpp"
-#include "qishdr/fusion.hpp"
 #include "qishdr/runtime.hpp"
 #include "qishdr/simulate.hpp"
 
 using namespace qishdr;
 
 namespace {
-
-/// Fusion treats all samples alike, so a dense image is one row.
-Shape flat(const py::array& array) { return {1, static_cast<std::size_t>(array.size()), 1}; }
-
-void require_same_size(const py::array& a, const py::array& b) {
-  if (a.size() != b.size()) throw py::value_error("arrays differ in size");
-}
-
-std::vector<CountsView> counts_views(const std::vector<py::array>& arrays, const py::array& out) {
-  std::vector<CountsView> views;
-  for (const py::array& array : arrays) {
-    require_same_size(array, out);
-    if (py::isinstance<Dense<std::uint16_t>>(array)) {
-      views.emplace_back(static_cast<const std::uint16_t*>(array.data()));
-    } else if (py::isinstance<Dense<std::uint32_t>>(array)) {
-      views.emplace_back(static_cast<const std::uint32_t*>(array.data()));
-    } else {
-      throw py::type_error("counts must be contiguous uint16 or uint32");
-    }
-  }
-  return views;
-}
 
 /// `frames` is (frames, rows, items of one row).
 FramesView frames_view(const py::array& frames, SampleType type, Shape shape) {
@@ -93,57 +70,6 @@ void bind_accumulator(py::module_& module) {
       .def_property_readonly("peak", &Accumulator::peak);
 }
 
-void bind_fusion(py::module_& module) {
-  using Arrays = std::vector<py::array>;
-  py::enum_<Method>(module, "Method")
-      .value("snr", Method::snr)
-      .value("sum", Method::sum)
-      .value("cis", Method::cis);
-  py::class_<Fusion>(module, "Fusion")
-      .def(py::init([](const Sensor& sensor, const Pairs& pairs, Method method,
-                       std::optional<std::uint32_t> iterations, bool equal_start, bool clip) {
-        const FusionOptions options = {method, iterations,
-                                       equal_start ? Start::equal : Start::unsaturated, clip};
-        return released([&] { return Fusion(sensor, schedule_of(pairs), options); });
-      }))
-      .def(
-          "fuse",
-          [](const Fusion& self, const Arrays& counts, Dense<float>& out, int threads) {
-            const auto views = counts_views(counts, out);
-            const auto conflict = released([&] {
-              self.fuse(views, flat(out), {out.mutable_data()}, threads);
-              return self.find_conflict(views, flat(out));
-            });
-            return conflict ? std::optional(std::pair(conflict->longer, conflict->shorter))
-                            : std::nullopt;
-          },
-          py::arg(), py::arg().noconvert(), py::arg())
-      .def(
-          "sigma",
-          [](const Fusion& self, const Dense<float>& flux, int threads) {
-            Dense<float> out(flux.size());
-            released([&] { self.sigma({flux.data()}, flat(flux), {out.mutable_data()}, threads); });
-            return out;
-          })
-      .def("weights",
-           [](const Fusion& self, const Dense<float>& flux, py::ssize_t brackets, int threads) {
-             Dense<float> out({brackets, flux.size()});
-             released([&] {
-               for (py::ssize_t m = 0; m < brackets; ++m) {
-                 self.weight(static_cast<std::size_t>(m), {flux.data()}, flat(flux),
-                             {out.mutable_data(m)}, threads);
-               }
-             });
-             return out;
-           })
-      .def("saturated", [](const Fusion& self, const Arrays& counts, int threads) {
-        Dense<std::uint8_t> out(counts.at(0).size());
-        const auto views = counts_views(counts, out);
-        released([&] { self.saturated(views, flat(out), {out.mutable_data()}, threads); });
-        return out;
-      });
-}
-
 template <class Sample>
 py::array simulated_frames(const Sensor& sensor, const Dense<double>& flux, Exposure exposure,
                            std::uint64_t seed, int threads) {
@@ -161,9 +87,9 @@ void bind_simulation(py::module_& module) {
   });
   module.def("simulate_packed", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
                                    std::uint64_t frames, std::uint64_t seed, int threads) {
-    const auto extent = [&](int axis) { return static_cast<std::size_t>(flux.shape(axis)); };
-    const Shape shape = {extent(0), extent(1), extent(2)};
-    Dense<std::uint8_t> out({std::size_t{frames}, extent(0), (extent(1) + 7) / 8, extent(2)});
+    const Shape shape = shape_of(flux);
+    Dense<std::uint8_t> out(
+        {std::size_t{frames}, shape.height, (shape.width + 7) / 8, shape.channels});
     released([&] {
       simulate_packed(sensor, input(flux), shape, {seconds, frames}, seed, output(out), threads);
     });

@@ -11,10 +11,9 @@ namespace qishdr::detail {
 CombinedResponse::CombinedResponse(const Response& response, std::span<const Exposure> schedule,
                                    double ceiling)
     : rates_{0}, rises_{0} {
-  double time = 0;
-  for (const auto [seconds, frames] : schedule) {
-    time += static_cast<double>(frames) * seconds;
-    dark_total_ += static_cast<double>(frames) * response.dark_mean();
+  const double time = total_time(schedule);
+  for (const Exposure& exposure : schedule) {
+    dark_total_ += static_cast<double>(exposure.frames) * response.dark_mean();
   }
   const double ratio = 1 + std::min(0.004, 0.1 * response.knee_width() / response.knee());
   for (double rate = 0.01 / time; rates_.size() < 2 || rates_.back() < ceiling;) {

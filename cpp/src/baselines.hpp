@@ -5,11 +5,14 @@
 #include <vector>
 
 #include "kernels/kernels.hpp"
+#include "qishdr/fusion.hpp"
 #include "response.hpp"
 
 namespace qishdr::detail {
 
 struct Plan;
+
+inline bool is_baseline(Method method) { return method == Method::sum || method == Method::cis; }
 
 /// The inverse of all brackets' summed response, for Method::sum.
 class CombinedResponse {

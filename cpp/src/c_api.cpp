@@ -63,6 +63,22 @@ Shape shape_of(const qishdr_shape* shape) {
   return {given("shape", shape)->height, shape->width, shape->channels};
 }
 
+Processing processing_of(const qishdr_processing* processing) {
+  const qishdr_processing wanted = *given("processing", processing);
+  require(wanted.denoise >= 0 && wanted.denoise <= QISHDR_DENOISE_BRACKETS,
+          "unknown way to denoise ", wanted.denoise);
+  Processing found = {.denoise = static_cast<Denoise>(wanted.denoise),
+                      .strength = wanted.strength == 0 ? 1 : wanted.strength,
+                      .mosaic = wanted.mosaic != 0};
+  if (wanted.denoiser != nullptr) {
+    found.denoiser = [wanted](float* plane, std::size_t height, std::size_t width, float sigma) {
+      const int status = wanted.denoiser(wanted.denoiser_context, plane, height, width, sigma);
+      require(status == 0, "the denoiser failed with status ", status);
+    };
+  }
+  return found;
+}
+
 }  // namespace
 
 const char* qishdr_version() { return version(); }
@@ -133,6 +149,13 @@ void qishdr_fusion_destroy(qishdr_fusion* fusion) { delete fusion; }
 qishdr_status qishdr_fuse(const qishdr_fusion* fusion, const qishdr_counts* counts,
                           const qishdr_shape* shape, float* flux, float* sigma,
                           ptrdiff_t row_stride, int threads) {
+  const qishdr_processing plain = {};
+  return qishdr_fuse_with(fusion, counts, shape, &plain, flux, sigma, row_stride, threads);
+}
+
+qishdr_status qishdr_fuse_with(const qishdr_fusion* fusion, const qishdr_counts* counts,
+                               const qishdr_shape* shape, const qishdr_processing* processing,
+                               float* flux, float* sigma, ptrdiff_t row_stride, int threads) {
   return guarded([&] {
     std::vector<CountsView> views(given("fusion", fusion)->brackets);
     for (std::size_t m = 0; m < views.size(); ++m) {
@@ -141,7 +164,8 @@ qishdr_status qishdr_fuse(const qishdr_fusion* fusion, const qishdr_counts* coun
       views[m] = bits == 32 ? CountsView(static_cast<const std::uint32_t*>(data), stride)
                             : CountsView(static_cast<const std::uint16_t*>(data), stride);
     }
-    fusion->tables.fuse(views, shape_of(shape), {flux, row_stride}, threads);
+    fusion->tables.fuse(views, shape_of(shape), {flux, row_stride}, processing_of(processing),
+                        threads);
     if (sigma != nullptr) {
       fusion->tables.sigma({flux, row_stride}, shape_of(shape), {sigma, row_stride}, threads);
     }

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "conflict.hpp"
+#include "denoise.hpp"
 #include "layout.hpp"
 #include "plan.hpp"
 #include "require.hpp"
@@ -62,18 +63,24 @@ Fusion::Fusion(const Sensor& sensor, std::span<const Exposure> schedule,
 
 void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
                   int threads) const {
+  fuse(counts, shape, flux, Processing{}, threads);
+}
+
+void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
+                  const Processing& processing, int threads) const {
   const std::vector<Rows> rows = sorted_rows(*plan_, counts, shape);
   const Rows out("flux", flux, shape);
+  detail::validate(processing, shape);
+  const bool denoising = processing.denoise != Denoise::none;
+  const auto plan = denoising ? denoising_plan(plan_->key, processing.denoise) : plan_;
   for_each_run(shape, all_dense(rows, out), threads, [&](std::size_t first, std::size_t size) {
     std::array<CountsRun, limits::brackets> runs = {};
     for (std::size_t m = 0; m < rows.size(); ++m) {
-      runs[m] = {rows[m].at<const void>(first), counts[plan_->order[m]].wide};
+      runs[m] = {rows[m].at<const void>(first), counts[plan->order[m]].wide};
     }
-    const bool valid = plan_->key.options.method == Method::snr
-                           ? kernels().fuse(plan_->tables, runs.data(), size, out.at<float>(first))
-                           : fuse_baseline(*plan_, runs.data(), size, out.at<float>(first));
-    if (!valid) refuse_overfull(*plan_, rows, shape);
+    if (!plan->fuse(runs.data(), size, out.at<float>(first))) refuse_overfull(*plan, rows, shape);
   });
+  if (denoising) denoise(*plan, rows, shape, out, processing, plan_->tables.lowest_flux, threads);
 }
 
 void Fusion::sigma(ImageView<const float> flux, Shape shape, ImageView<float> out,

@@ -15,6 +15,12 @@ void validate(Shape shape) {
           " x ", shape.width, " x ", shape.channels);
 }
 
+void validate_mosaic(Shape shape) {
+  require(shape.channels == 1 && shape.height >= 2 && shape.width >= 2,
+          "a mosaic needs one channel and at least 2 x 2 pixels, got ", shape.height, " x ",
+          shape.width, " x ", shape.channels);
+}
+
 Rows::Rows(const char* name, const void* data, std::ptrdiff_t stride, std::size_t item_size,
            std::size_t row_size)
     : data_(static_cast<const char*>(data)), item_size_(item_size), row_size_(row_size) {

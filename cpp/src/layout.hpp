@@ -10,6 +10,7 @@
 namespace qishdr::detail {
 
 void validate(Shape shape);
+void validate_mosaic(Shape shape);
 
 /// The rows of one image, with a stride of 0 resolved.
 class Rows {

@@ -80,30 +80,51 @@ Plan::Plan(PlanKey wanted) : key(std::move(wanted)), order(key.schedule.size()) 
   const Response response(key.sensor);
   dark_frame = response.moments(0);
   const InverseSpline inverse(response, static_cast<double>(most_frames));
-  float ceiling = 0;
+  std::vector<float> tops;
   for (const auto [seconds, frames] : sorted) {
     const EstimateTable& table =
         estimates.try_emplace(frames, response, inverse, frames, options.clip).first->second;
     lookups.push_back(table.lookup(seconds));
-    ceiling = std::max(ceiling, table.highest() * lookups.back().scale);
+    tops.push_back(table.highest() * lookups.back().scale);
   }
-  weights = std::make_unique<WeightTable>(response, sorted, ceiling, options.method);
+  const float ceiling = *std::max_element(tops.begin(), tops.end());
+  if (options.method == Method::mle) {
+    const Score score(response, sorted);
+    grid = std::make_unique<RateGrid>(response, sorted, static_cast<float>(score.ceiling()),
+                                      [&](double rate) { return score.widest_cell(rate); });
+    scores = std::make_unique<ScoreTable>(score, *grid, tops);
+  } else {
+    grid = std::make_unique<RateGrid>(response, sorted, ceiling, nullptr);
+  }
+  weights = std::make_unique<WeightTable>(response, sorted, *grid, options.method);
   if (options.method == Method::sum)
     combined = std::make_unique<CombinedResponse>(response, sorted, ceiling);
 
   tables = {.brackets = sorted.size(),
             .estimates = lookups.data(),
-            .cells = weights->cells(),
+            .cells = grid->cells(),
             .rows = weights->rows(),
+            .score = scores ? scores->lookup() : ScoreLookup{},
             .iterations = options.iterations ? std::int64_t{*options.iterations} : -1,
             .equal_start = options.start == Start::equal,
             .dark_current = static_cast<float>(key.sensor.dark_current),
             .lowest_flux = options.clip ? 0 : std::numeric_limits<float>::lowest(),
             .direct = nullptr};
   // One bracket has nothing to weigh.
-  if (sorted.size() == 1) tables.iterations = 0;
-  if (options.method == Method::snr) direct = fuse_all_combinations(tables);
+  if (sorted.size() == 1 && !scores) tables.iterations = 0;
+  if (!is_baseline(options.method)) direct = fuse_all_combinations(tables);
   if (!direct.empty()) tables.direct = direct.data();
+
+  if (key.denoise == Denoise::fused) rate_stabiliser = stabilise_rate(*this, response);
+  if (key.denoise == Denoise::brackets) {
+    for (const auto& [frames, table] : estimates)
+      sum_stabilisers[frames] = stabilise_sum(response, frames);
+  }
+}
+
+bool Plan::fuse(const CountsRun* counts, std::size_t size, float* flux) const {
+  return is_baseline(key.options.method) ? fuse_baseline(*this, counts, size, flux)
+                                         : kernels().fuse(tables, counts, size, flux);
 }
 
 std::shared_ptr<const Plan> cached_plan(PlanKey key) {

@@ -8,6 +8,8 @@
 #include "baselines.hpp"
 #include "estimate_table.hpp"
 #include "qishdr/fusion.hpp"
+#include "score_table.hpp"
+#include "stabiliser.hpp"
 #include "weight_table.hpp"
 
 namespace qishdr::detail {
@@ -16,6 +18,8 @@ struct PlanKey {
   Sensor sensor;
   std::vector<Exposure> schedule;
   FusionOptions options;
+  /// Which stabilisers to build.
+  Denoise denoise = Denoise::none;
 
   bool operator==(const PlanKey&) const = default;
 };
@@ -26,6 +30,9 @@ struct Plan {
   Plan(const Plan&) = delete;
   Plan& operator=(const Plan&) = delete;
 
+  /// Fuses a run of pixels, with the brackets in `order`. False if a count is above its full sum.
+  bool fuse(const CountsRun* counts, std::size_t size, float* flux) const;
+
   PlanKey key;
   Moments dark_frame;
   /// The caller's index of each bracket, longest exposure first.
@@ -33,10 +40,15 @@ struct Plan {
   /// By number of frames.
   std::map<std::uint64_t, EstimateTable> estimates;
   std::vector<EstimateLookup> lookups;
+  std::unique_ptr<RateGrid> grid;
   std::unique_ptr<WeightTable> weights;
+  std::unique_ptr<ScoreTable> scores;
   std::unique_ptr<CombinedResponse> combined;
   std::vector<float> direct;
   FuseTables tables = {};
+  Stabiliser rate_stabiliser;
+  /// By number of frames.
+  std::map<std::uint64_t, Stabiliser> sum_stabilisers;
 };
 
 /// The plan for a key, from a cache of the last few.

@@ -76,6 +76,7 @@ Response::Response(const Sensor& sensor) : sensor_(sensor) {
   }
   for (std::size_t k = 1; k < given_.size(); ++k) {
     given_[k].rise = given_[k - 1].rise + given_[k - 1].slope;
+    given_[k - 1].bend = given_[k].slope - given_[k - 1].slope;
   }
 }
 
@@ -151,6 +152,7 @@ Statistics Response::at(double theta) const {
     sum.rise += p * given.rise;
     sum.deficit += p * given.deficit;
     sum.slope += p * given.slope;
+    sum.bend += p * given.bend;
     sum.variance += p * (given.variance + offset * offset);
     offset_sum += p * offset;
   };

@@ -17,6 +17,8 @@ struct Statistics {
   double deficit = 0;
   double variance = 0;
   double slope = 0;
+  /// d slope / d theta
+  double bend = 0;
 
   /// One frame's information about theta; 0 where the variance has underflowed.
   [[nodiscard]] double information() const { return variance > 0 ? slope * (slope / variance) : 0; }

@@ -1,15 +1,11 @@
 #include "weight_table.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <limits>
 
 namespace qishdr::detail {
 namespace {
-
-/// Cells across one knee_width() of a saturating bracket.
-constexpr double cells_per_knee = 12;
 
 /// A bracket's weight, before normalising. Method::cis drops a bracket where it is full, which
 /// here means more likely full than not.
@@ -44,21 +40,13 @@ double weigh(const Response& response, std::span<const Exposure> schedule, Metho
 }  // namespace
 
 WeightTable::WeightTable(const Response& response, std::span<const Exposure> schedule,
-                         float ceiling, Method method)
-    : brackets_(schedule.size()), ceiling_(ceiling) {
-  double time = 0;
+                         const RateGrid& grid, Method method)
+    : grid_(grid), brackets_(schedule.size()) {
   double frames = 0;
-  for (const Exposure& exposure : schedule) {
-    time += static_cast<double>(exposure.frames) * exposure.seconds;
-    frames += static_cast<double>(exposure.frames);
-  }
-  // Weights hardly change below one photon in the whole capture, or below the dark noise.
-  const double longest = schedule.front().seconds;
-  const double dark_noise = std::min(response.at(0).variance, 1.0);
-  offset_ = static_cast<float>(0.25 * std::max(1 / time, dark_noise / longest));
-  faintest_ = static_cast<float>(response.invert(0.5 / frames) / longest);
+  for (const Exposure& exposure : schedule) frames += static_cast<double>(exposure.frames);
+  faintest_ = static_cast<float>(response.invert(0.5 / frames) / schedule.front().seconds);
 
-  const std::vector<double> rates = lay_out(response, schedule);
+  const std::vector<double>& rates = grid.rates();
   rows_.resize(rates.size() * 4 * (brackets_ / 2));
   std::vector<double> weights(brackets_);
   for (std::size_t row = 0; row < rates.size(); ++row) {
@@ -71,66 +59,17 @@ WeightTable::WeightTable(const Response& response, std::span<const Exposure> sch
   }
 }
 
-/// Returns the rate at the start of each cell, and at the end of the last.
-std::vector<double> WeightTable::lay_out(const Response& response,
-                                         std::span<const Exposure> schedule) {
-  const auto rate_at = [this](std::int32_t bits) {
-    return static_cast<double>(std::bit_cast<float>(bits)) - offset_;
-  };
-  first_ = std::bit_cast<std::int32_t>(offset_) >> coarse_shift;
-  offset_ = std::bit_cast<float>(first_ << coarse_shift);
-  const std::int32_t last = std::bit_cast<std::int32_t>(ceiling_ + offset_) >> coarse_shift;
-  const double knee = response.knee();
-  const double width = response.knee_width();
-
-  std::vector<double> rates;
-  for (std::int32_t cell = first_; cell <= last; ++cell) {
-    const double low = rate_at(cell << coarse_shift);
-    const double high = rate_at((cell + 1) << coarse_shift);
-    int shift = coarse_shift;
-    for (const Exposure& exposure : schedule) {
-      if (high * exposure.seconds < knee - 4 * width) continue;
-      if (low * exposure.seconds > knee + 7 * width || knee < 16) continue;
-      const double cells = (high - low) * exposure.seconds / width * cells_per_knee;
-      while (shift > coarse_shift - 8 && (1 << (coarse_shift - shift)) < cells) --shift;
-    }
-    split_ = split_ || shift != coarse_shift;
-    splits_.push_back(static_cast<std::int32_t>(rates.size()) << 5 | shift);
-    for (std::int32_t step = 0; step < 1 << coarse_shift; step += 1 << shift) {
-      rates.push_back(rate_at((cell << coarse_shift) + step));
-    }
-  }
-  rates.push_back(rate_at((last + 1) << coarse_shift));
-  // At exactly zero a noiseless sensor's information is infinite; take the limit.
-  rates[0] = 1e-6 * rates[1];
-  return rates;
-}
-
-CellIndex WeightTable::cells() const {
-  return {offset_, ceiling_, first_, split_ ? splits_.data() : nullptr};
-}
-
 std::size_t WeightTable::slot(std::size_t row, std::size_t bracket) const {
   return 4 * (row * (brackets_ / 2) + (bracket - 1) / 2) + (bracket - 1) % 2;
 }
 
-WeightTable::Place WeightTable::locate(float rate) const {
-  const auto bits =
-      std::bit_cast<std::int32_t>((rate > 0 ? std::min(rate, ceiling_) : 0) + offset_);
-  const std::int32_t split = splits_[static_cast<std::size_t>((bits >> coarse_shift) - first_)];
-  const std::int32_t shift = split & 31;
-  const std::int32_t row = (split >> 5) + ((bits & ((1 << coarse_shift) - 1)) >> shift);
-  return {static_cast<std::size_t>(row),
-          static_cast<float>(bits & ((1 << shift) - 1)) / static_cast<float>(1 << shift)};
-}
-
 float WeightTable::sigma(float rate) const {
-  const auto [row, fraction] = locate(std::max(rate, faintest_));
+  const auto [row, fraction] = grid_.locate(std::max(rate, faintest_));
   return sigma_[row] + fraction * (sigma_[row + 1] - sigma_[row]);
 }
 
 float WeightTable::weight(std::size_t bracket, float rate) const {
-  const Place place = locate(rate);
+  const RateGrid::Place place = grid_.locate(rate);
   const auto stored = [&](std::size_t m) {
     return rows_[slot(place.row, m)] + place.fraction * rows_[slot(place.row, m) + 2];
   };

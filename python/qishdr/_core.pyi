@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -49,8 +49,14 @@ def plan(
 
 class Method:
     snr: ClassVar[Method]
+    mle: ClassVar[Method]
     sum: ClassVar[Method]
     cis: ClassVar[Method]
+
+class Denoise:
+    none: ClassVar[Denoise]
+    fused: ClassVar[Denoise]
+    brackets: ClassVar[Denoise]
 
 class SampleType:
     uint8: ClassVar[SampleType]
@@ -81,7 +87,15 @@ class Fusion:
         /,
     ) -> None: ...
     def fuse(
-        self, counts: Sequence[_Counts], out: _Floats, threads: int, /
+        self,
+        counts: Sequence[_Counts],
+        out: _Floats,
+        denoise: Denoise,
+        strength: float,
+        denoiser: Callable[[_Floats, float], _Floats] | None,
+        mosaic: bool,
+        threads: int,
+        /,
     ) -> tuple[int, int] | None:
         """Returns the longer and the shorter of two brackets that contradict each other."""
     def sigma(self, flux: _Floats, threads: int, /) -> _Floats: ...

@@ -2,14 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks
 from ._bracket import Bracket
+from ._denoising import Denoiser, core_denoising
 from ._exposure import describe
 from ._image import HDRImage, Recipe
 from ._sensor import Sensor
@@ -19,10 +20,13 @@ def fuse(
     brackets: Iterable[Bracket],
     sensor: Sensor,
     *,
-    method: Literal["snr", "sum", "cis"] = "snr",
+    method: Literal["snr", "mle", "sum", "cis"] = "snr",
     iterations: int | None = None,
     start: Literal["unsaturated", "equal"] = "unsaturated",
     clip: bool = True,
+    denoise: bool | Literal["brackets"] = False,
+    denoiser: Denoiser | None = None,
+    strength: float = 1,
     threads: int | None = None,
     out: NDArray[np.float32] | None = None,
 ) -> HDRImage:
@@ -34,13 +38,19 @@ def fuse(
     Args:
         brackets: 1 to 64 brackets of one shape, in any order, with any frame counts.
         sensor: The sensor that took them.
-        method: "snr" is Gnanasambandam and Chan's Algorithm 1. For comparison, "sum" adds all
-            frames and inverts their combined response, and "cis" weighs the brackets that are not
-            full by frames × exposure; neither takes `iterations` or `start`.
+        method: "snr" is Gnanasambandam and Chan's Algorithm 1. "mle", the bias-reduced maximum
+            likelihood, does better with few frames. For comparison, "sum" adds all frames and
+            inverts their combined response, and "cis" weighs the brackets that are not full by
+            frames × exposure. Only "snr" takes `iterations` and `start`.
         iterations: That many weight updates, up to 1,000. None runs each pixel to convergence.
         start: "unsaturated" starts from the longest bracket that is not full; "equal" starts from
             equal weights, as the paper does.
         clip: False lets flux go negative, so that dark regions average to the truth.
+        denoise: True fuses and then denoises, which is the better way; "brackets" denoises each
+            bracket first, as the paper does. With True, plain "snr" starts from "mle"'s estimate.
+        denoiser: A function ``(image, sigma) -> image`` in place of the built-in denoiser. It is
+            given each colour as a float32 (H, W) array with white Gaussian noise.
+        strength: The `sigma` that the denoiser is given, from 0.01 to 100; the true one is 1.
         threads: The number of threads, which does not change the result.
         out: A contiguous float32 array of the brackets' shape, to become `.flux`.
 
@@ -51,7 +61,7 @@ def fuse(
     >>> round(float(fuse([half_full], Sensor(bits=1)).flux[0, 0]), 1)  # ln 2 per millisecond
     693.1
     """
-    _checks.choice("method", method, "snr", "sum", "cis")
+    _checks.choice("method", method, "snr", "mle", "sum", "cis")
     _checks.choice("start", start, "unsaturated", "equal")
     recipe = Recipe(
         brackets=_checked_brackets(brackets),
@@ -64,11 +74,12 @@ def fuse(
         clip=_checks.flag("clip", clip),
         threads=_checks.threads(threads),
     )
+    denoising = core_denoising(denoise, strength, denoiser)
     fusion = recipe.fusion()
     _check_peaks(recipe.brackets, sensor)
     shape = recipe.brackets[0].shape
     flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
-    if conflict := fusion.fuse(recipe.counts, flux, recipe.threads):
+    if conflict := fusion.fuse(recipe.counts, flux, *denoising, False, recipe.threads):
         longer, shorter = (f"{m} ({describe(recipe.brackets[m].exposure)})" for m in conflict)
         warnings.warn(
             f"the brightness of brackets {longer} and {shorter} contradicts their exposure times; "
@@ -76,6 +87,13 @@ def fuse(
             stacklevel=2,
         )
     return HDRImage(flux, recipe)
+
+
+def check_options(
+    sensor: Sensor, options: Mapping[str, Any], schedule: Iterable[tuple[float, int]] = ((1, 1),)
+) -> None:
+    """Raise now what `fuse` would raise of these options after the frames have been summed."""
+    fuse([Bracket([[0]], frames, exposure) for exposure, frames in schedule], sensor, **options)
 
 
 def _checked_brackets(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:

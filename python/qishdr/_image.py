@@ -68,8 +68,12 @@ class HDRImage:
 
     @cached_property
     def sigma(self) -> NDArray[np.float32]:
-        """The predicted standard deviation of `flux`, for the method that made it."""
-        return self._recipe.fusion().sigma(self.flux, self._recipe.threads).reshape(self.flux.shape)
+        """The predicted standard deviation of `flux`, for the method that made it.
+
+        After denoising, it is the noise that one pixel of this flux had before: what the denoiser
+        started from, not the error that it left.
+        """
+        return self._recipe.fusion().sigma(self.flux, self._recipe.threads)
 
     @cached_property
     def snr(self) -> NDArray[np.float32]:
@@ -87,7 +91,7 @@ class HDRImage:
     def saturated(self) -> NDArray[np.bool_]:
         """True where a pixel is full in every bracket, so that `flux` is a lower bound."""
         mask = self._recipe.fusion().saturated(self._recipe.counts, self._recipe.threads)
-        return mask.view(np.bool_).reshape(self.flux.shape)
+        return mask.view(np.bool_)
 
     def preview(self, *, tone_map: _tonemap.ToneMap = "log") -> NDArray[np.uint8]:
         """An 8-bit picture of the same shape as `flux`.

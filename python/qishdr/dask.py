@@ -3,6 +3,8 @@
 Each task sums one chunk or fuses one tile on one thread, so Dask alone sets the parallelism.
 """
 
+import bisect
+import itertools
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +27,8 @@ except ImportError as error:
     ) from error
 
 __all__ = ["LazyBracket", "accumulate", "fuse"]
+
+_DENOISING_MARGIN = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,29 +87,65 @@ def accumulate(
 def fuse(brackets: Sequence[LazyBracket], sensor: Sensor, **options: Any) -> Any:
     """The flux of `qishdr.fuse` as a Dask array, tiled like the first bracket.
 
-    `options` are its `method`, `iterations`, `start` and `clip`.
+    `options` are those of `qishdr.fuse`, but for `threads` and `out`. A tile that is denoised
+    borrows a margin from its neighbours.
     """
     if not all(isinstance(bracket, LazyBracket) for bracket in brackets):
         raise TypeError("brackets must come from qishdr.dask.accumulate")
-    # Fusing one empty pixel checks the arguments now, and not in a worker later.
-    _fuse.fuse(
-        [Bracket([[0]], b.frames, b.exposure) for b in brackets],
-        sensor,
-        threads=1,
-        out=None,
-        **options,
-    )
+    if refused := options.keys() & {"threads", "out"}:
+        raise TypeError(f"qishdr.dask.fuse does not take {min(refused)}")
+    _fuse.check_options(sensor, options, [(b.exposure, b.frames) for b in brackets])
     first = brackets[0]
     for m, bracket in enumerate(brackets):
         if (bracket.shape, bracket._stack.shape[1:]) != (first.shape, first._stack.shape[1:]):
             raise ValueError(f"bracket {m} differs from bracket 0 in its shape or its packing")
     heights, columns = first._stack.chunks[1:3]
-    tiles = np.stack([bracket._tiles((heights, columns)) for bracket in brackets], -1)
+    tiles = [bracket._tiles((heights, columns)) for bracket in brackets]
+    margin = _DENOISING_MARGIN if options.get("denoise") else 0
     rows = []
-    for row, height in enumerate(heights):
+    for down in _spans(heights, margin):
         parts = []
-        for column, width in enumerate(first._widths(columns)):
-            flux = delayed(_fuse.fuse)(list(tiles[row, column]), sensor, threads=1, **options).flux
-            parts.append(da.from_delayed(flux, (height, width, *first.shape[2:]), np.float32))
+        for across in _spans(first._widths(columns), margin):
+            blocks = [grid[down.chunks, across.chunks].tolist() for grid in tiles]
+            flux = delayed(_fuse_tile)(blocks, down, across, sensor, options)
+            shape = (down.size, across.size, *first.shape[2:])
+            parts.append(da.from_delayed(flux, shape, np.float32))
         rows.append(da.concatenate(parts, 1))
     return da.concatenate(rows)
+
+
+class _Span:
+    """One chunk along an axis, and the margin round it."""
+
+    def __init__(self, edges: Sequence[int], index: int, margin: int) -> None:
+        begin, end = edges[index : index + 2]
+        start, stop = max(begin - margin, 0), min(end + margin, edges[-1])
+        self.size = end - begin
+        self.chunks = slice(bisect.bisect_right(edges, start) - 1, bisect.bisect_left(edges, stop))
+        origin = edges[self.chunks.start]
+        #: With the margin, within those chunks; and without it, within that.
+        self.outer = slice(start - origin, stop - origin)
+        self.inner = slice(begin - start, end - start)
+
+
+def _spans(sizes: Sequence[int], margin: int) -> list[_Span]:
+    edges = [0, *itertools.accumulate(sizes)]
+    return [_Span(edges, index, margin) for index in range(len(sizes))]
+
+
+def _fuse_tile(
+    blocks: list[list[list[Bracket]]],
+    down: _Span,
+    across: _Span,
+    sensor: Sensor,
+    options: dict[str, Any],
+) -> NDArray[np.float32]:
+    brackets = []
+    for grid in blocks:
+        counts = np.concatenate([np.concatenate([b.counts for b in row], 1) for row in grid])
+        peak = max(b.peak or 0 for row in grid for b in row)
+        first = grid[0][0]
+        brackets.append(
+            Bracket(counts[down.outer, across.outer], first.frames, first.exposure, peak=peak)
+        )
+    return _fuse.fuse(brackets, sensor, threads=1, **options).flux[down.inner, across.inner]

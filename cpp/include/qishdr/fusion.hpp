@@ -7,6 +7,7 @@
 #include <span>
 
 #include "qishdr/export.h"
+#include "qishdr/processing.hpp"
 #include "qishdr/sensor.hpp"
 #include "qishdr/views.hpp"
 
@@ -15,6 +16,8 @@ namespace qishdr {
 enum class Method : std::uint8_t {
   /// Gnanasambandam and Chan's Algorithm 1.
   snr,
+  /// The root of the bias-reduced (Firth) score, which does better with few frames.
+  mle,
   /// A baseline after Dutton et al.: add all frames, and invert the combined response.
   sum,
   /// A baseline after Granados et al.: weights frames x exposure over the brackets not full.
@@ -60,8 +63,10 @@ class QISHDR_API Fusion {
   /// Writes the fused flux. A count above frames x max_count throws, and leaves `flux` unspecified.
   void fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
             int threads = 0) const;
+  void fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
+            const Processing& processing, int threads = 0) const;
 
-  /// The standard deviation of a fused pixel of that flux.
+  /// The standard deviation of a fused pixel of that flux, before any denoising.
   void sigma(ImageView<const float> flux, Shape shape, ImageView<float> out, int threads = 0) const;
 
   /// The share of one bracket in a fused pixel of that flux.

@@ -19,7 +19,8 @@ extern "C" {
 typedef int qishdr_status;
 enum { QISHDR_OK, QISHDR_INVALID_ARGUMENT, QISHDR_OUT_OF_MEMORY, QISHDR_INTERNAL_ERROR };
 enum { QISHDR_UINT8, QISHDR_UINT16, QISHDR_PACKED_BIG, QISHDR_PACKED_LITTLE };
-enum { QISHDR_METHOD_SNR, QISHDR_METHOD_SUM, QISHDR_METHOD_CIS };
+enum { QISHDR_METHOD_SNR, QISHDR_METHOD_MLE, QISHDR_METHOD_SUM, QISHDR_METHOD_CIS };
+enum { QISHDR_DENOISE_NONE, QISHDR_DENOISE_FUSED, QISHDR_DENOISE_BRACKETS };
 /* NOLINTEND(performance-enum-size) */
 
 typedef struct qishdr_sensor {
@@ -40,6 +41,21 @@ typedef struct qishdr_counts {
   int bits;
   ptrdiff_t row_stride;
 } qishdr_counts;
+
+/* Denoises one dense plane in place, and returns 0. Any other value stops the fusion. */
+typedef int (*qishdr_denoiser)(void* context, float* plane, size_t height, size_t width,
+                               float sigma);
+
+/* All zeros means plain fusion. */
+typedef struct qishdr_processing {
+  int denoise;
+  /* 0 means the default, 1. */
+  float strength;
+  /* Null means the built-in denoiser. */
+  qishdr_denoiser denoiser;
+  void* denoiser_context;
+  int mosaic;
+} qishdr_processing;
 
 /* Use an accumulator from one thread at a time. A fusion may be shared. */
 typedef struct qishdr_accumulator qishdr_accumulator;
@@ -73,6 +89,10 @@ QISHDR_API void qishdr_fusion_destroy(qishdr_fusion* fusion);
 QISHDR_API qishdr_status qishdr_fuse(const qishdr_fusion* fusion, const qishdr_counts* counts,
                                      const qishdr_shape* shape, float* flux, float* sigma,
                                      ptrdiff_t row_stride, int threads);
+QISHDR_API qishdr_status qishdr_fuse_with(const qishdr_fusion* fusion, const qishdr_counts* counts,
+                                          const qishdr_shape* shape,
+                                          const qishdr_processing* processing, float* flux,
+                                          float* sigma, ptrdiff_t row_stride, int threads);
 
 #ifdef __cplusplus
 }

@@ -1,9 +1,9 @@
-// Algorithm 1, over tiles of pixels.
+// Algorithm 1 and Method::mle, over tiles of pixels.
 //
 // With S the brackets' own estimates, an update is F(rate) = S[0] + sum of w[m] (S[m] - S[0]).
 // The weights are linear over a table cell, so F is too, and its fixed point there is solved for
 // directly. One rough update and one such step settle most pixels; the rest are gathered and
-// finished apart.
+// finished apart. Method::mle shares the rough update, and then has its own F: Fisher scoring.
 #include "kernels/isa.hpp"
 #include "kernels/simd.hpp"
 
@@ -16,10 +16,6 @@ constexpr int most_steps = 100;
 constexpr std::int32_t one_bits = 0x3F800000;
 constexpr std::int32_t exponent_bits = 0x7F800000;
 constexpr float infinity = __builtin_inff();
-
-/// Row 0 holds S[0] and row m holds S[m] - S[0]. An odd last pair is filled with zeros.
-template <std::size_t Width>
-using Terms = float[most_brackets + 1][Width];
 
 struct Cell {
   Ints row;
@@ -47,16 +43,16 @@ struct Update {
   Floats change;
 };
 
-template <std::size_t Width>
-[[gnu::always_inline]] inline Update update(const float* rows, std::size_t pairs,
+/// F from `pairs` pairs of table factors, which multiply term(0), term(1) and so on.
+template <class Term>
+[[gnu::always_inline]] inline Update update(Floats value, const float* rows, std::size_t pairs,
                                             const std::int32_t* offsets, Floats place,
-                                            const Terms<Width>& terms, std::size_t i) {
-  auto value = load<Floats>(&terms[0][i]);
+                                            const Term& term) {
   Floats change = {};
   for (std::size_t pair = 0; pair < pairs; ++pair) {
     const Columns row = load_rows(rows + 4 * pair, offsets);
-    const auto first = load<Floats>(&terms[2 * pair + 1][i]);
-    const auto second = load<Floats>(&terms[2 * pair + 2][i]);
+    const Floats first = term(2 * pair);
+    const Floats second = term(2 * pair + 1);
     value += row.a * first + row.b * second;
     change += row.c * first + row.d * second;
   }
@@ -93,11 +89,18 @@ class Finish {
 };
 
 /// `Pairs` = 0 leaves the number of pairs of brackets to run time.
-template <std::size_t Pairs>
+template <std::size_t Pairs, bool Mle>
 class TileFusion {
  public:
   explicit TileFusion(const FuseTables& tables) : tables_(tables) {
-    if (tables.brackets % 2 == 0) __builtin_memset(terms_[tables.brackets], 0, sizeof terms_[0]);
+    if (tables.brackets % 2 == 0) {
+      __builtin_memset(terms_[tables.brackets], 0, sizeof terms_[0]);
+      if constexpr (Mle) __builtin_memset(sums_[2 * tables.brackets], 0, 2 * sizeof sums_[0]);
+    }
+    for (std::size_t m = 0; Mle && m < tables.brackets; ++m) {
+      const std::int64_t pivot = std::int64_t{tables.score.pivots[m]} * row_size();
+      pivots_[m] = static_cast<std::int32_t>(min<std::int64_t>(pivot, 0x7FFFFFFF));
+    }
   }
 
   /// Fuses `size` pixels, a multiple of `lanes`, from `first` on.
@@ -133,6 +136,30 @@ class TileFusion {
  private:
   [[nodiscard]] std::size_t pairs() const { return Pairs != 0 ? Pairs : tables_.brackets / 2; }
 
+  [[nodiscard]] std::size_t row_pairs() const { return pairs() + (Mle ? 1 : 0); }
+  [[nodiscard]] std::int32_t row_size() const { return static_cast<std::int32_t>(4 * row_pairs()); }
+
+  /// F for the pixels from `i` on. `terms` is terms_, or for Method::mle sums_, or a part of those.
+  template <std::size_t Width>
+  [[gnu::always_inline]] Update evaluate(const float* rows, const std::int32_t* offsets,
+                                         Floats place, const float (*terms)[Width],
+                                         std::size_t i) const {
+    const auto read = [&](std::size_t row) { return load<Floats>(terms[row] + i); };
+    if constexpr (Mle) {
+      return update(Floats{}, rows, row_pairs(), offsets, place, [&](std::size_t term) {
+        if (term == 0) return splat(1);
+        const std::size_t m = term - 1;
+        return load<Ints>(offsets) < pivots_[m] ? read(2 * m) : read(2 * m + 1);
+      });
+    } else {
+      return update(read(0), rows, pairs(), offsets, place,
+                    [&](std::size_t term) { return read(term + 1); });
+    }
+  }
+
+  [[nodiscard]] auto update_terms() const { return Mle ? &sums_[0] : &terms_[0]; }
+  [[nodiscard]] const float* update_rows() const { return Mle ? tables_.score.rows : tables_.rows; }
+
   static Words load_counts(const std::uint16_t* counts) { return load_widened(counts); }
   static Words load_counts(const std::uint32_t* counts) { return load<Words>(counts); }
 
@@ -142,6 +169,7 @@ class TileFusion {
     const EstimateLookup table = tables_.estimates[m];
     const std::size_t size = size_;
     // Looking up a private copy keeps reads inside the table, whatever happens to the counts.
+
     Words highest = {};
     for (std::size_t i = 0; i < size; i += lanes) {
       const Words count = load_counts(counts + i);
@@ -156,6 +184,14 @@ class TileFusion {
         const auto count = load<Words>(offsets_ + i);
         const Floats own = theta(count, i) * table.scale;
         const Floats usable = count == table.full ? splat(infinity) : own;
+        if constexpr (Mle) {
+          const bool small = sizeof(Count) == 2 && table.full >> 31 == 0;
+          const auto real = [&](Words sum) {
+            return small ? to_floats(bits_as<Ints>(sum)) : __builtin_convertvector(sum, Floats);
+          };
+          store(&sums_[2 * m][i], real(count));
+          store(&sums_[2 * m + 1][i], real(table.full - count));
+        }
         if (m == 0) {
           store(&terms_[0][i], own);
           store(start_ + i, usable);
@@ -189,20 +225,20 @@ class TileFusion {
   template <class Step>
   [[gnu::always_inline]] void pass(const float* from, const Step& step) {
     const CellIndex cells = tables_.cells;
-    const float* rows = tables_.rows;
+    const float* rows = update_rows();
     const std::size_t size = size_;
-    const std::size_t count = pairs();
+    const std::int32_t stride = row_size();
     for (std::size_t i = 0; i < size; i += lanes) {
       const Floats rate = min(max(load<Floats>(from + i), Floats{}), splat(cells.ceiling));
       const Cell cell = locate(cells, rate);
-      store(offsets_ + i, cell.row * static_cast<std::int32_t>(4 * count));
+      store(offsets_ + i, cell.row * stride);
       store(rate_ + i, rate);
       store(width_ + i, cell.width);
       store(place_ + i, cell.place);
     }
     for (std::size_t i = 0; i < size; i += lanes) {
       const auto place = load<Floats>(place_ + i);
-      const Update next = update(rows, count, offsets_ + i, place, terms_, i);
+      const Update next = evaluate(rows, offsets_ + i, place, update_terms(), i);
       store(rate_ + i, step(load<Floats>(rate_ + i), next, load<Floats>(width_ + i), place, i));
     }
   }
@@ -229,9 +265,26 @@ class TileFusion {
     }
   }
 
+  void prefer_low_roots() {
+    for (std::size_t m = 0; m < tables_.brackets; ++m) {
+      const LowRoot low = tables_.score.low_roots[m];
+      for (std::size_t i = 0; low.limit > 0 && i < size_; i += lanes) {
+        const auto rate = load<Floats>(rate_ + i);
+        const Ints full = load<Floats>(&sums_[2 * m + 1][i]) == 0;
+        store(rate_ + i, (full & (rate < low.limit)) ? min(rate, splat(low.start)) : rate);
+      }
+    }
+  }
+
   /// The distance to the cell's fixed point in cells, limited to twice a plain update.
   static Floats newton(Floats rate, const Update& next, Floats width) {
     return (next.value - rate) / max(width - next.change, 0.5F * width);
+  }
+
+  /// How far from its middle, in cells, a cell's line is trusted. The score bends too fast to go
+  /// beyond the cell where the last bracket is filling.
+  [[nodiscard]] Floats reach(Floats rate) const {
+    return Mle ? (rate > 0.3F * tables_.cells.ceiling ? splat(0.51F) : splat(1)) : splat(1);
   }
 
   /// Below zero the weights are those of zero, so there an update is final.
@@ -239,11 +292,12 @@ class TileFusion {
 
   void converge(const float* from, float* flux) {
     rough_pass(from, flux);
+    if constexpr (Mle) prefer_low_roots();
     const Finish finish(tables_);
     pass(rate_, [&](Floats rate, const Update& next, Floats width, Floats place, std::size_t i) {
       const Floats cells = newton(rate, next, width);
       const Ints negative = below_zero(rate, next);
-      const Ints near = (abs(place + cells - 0.5F) <= 1) & (next.change < 0.5F * width);
+      const Ints near = (abs(place + cells - 0.5F) <= reach(rate)) & (next.change < 0.5F * width);
       const Ints full = is_full(i);
       const Floats moved = negative ? next.value : rate + width * cells;
       moving_[i / lanes] = static_cast<std::uint8_t>(lane_mask(~(near | negative | full)));
@@ -267,9 +321,9 @@ class TileFusion {
 
   /// Finishes one vector of pixels. A lane stops on its own, so its neighbours cannot affect it.
   void settle(const std::int32_t* pixels, float* flux) const {
-    Terms<lanes> terms;
-    for (std::size_t m = 0; m <= 2 * pairs(); ++m) {
-      store(terms[m], gather<Floats>(terms_[m], pixels));
+    float terms[Mle ? 2 * most_terms : most_terms][lanes];
+    for (std::size_t row = 0; row < (2 * pairs() + 1) * (Mle ? 2 : 1); ++row) {
+      store(terms[row], gather<Floats>(update_terms()[row], pixels));
     }
     auto rate = gather<Floats>(rate_, pixels);
     // A fixed point lies between these; bisecting there breaks the cycles of plain updates.
@@ -280,15 +334,15 @@ class TileFusion {
       const Floats now = min(max(rate, Floats{}), splat(tables_.cells.ceiling));
       const Cell cell = locate(tables_.cells, now);
       std::int32_t offsets[lanes];
-      store(offsets, cell.row * static_cast<std::int32_t>(4 * pairs()));
-      const Update next = update(tables_.rows, pairs(), offsets, cell.place, terms, 0);
+      store(offsets, cell.row * row_size());
+      const Update next = evaluate(update_rows(), offsets, cell.place, terms, 0);
       const Ints rising = next.value > now;
       low = rising ? now : low;
       high = rising ? high : now;
 
       const Floats slack = cell.width - next.change;
       const Floats exact = (next.value - now) / slack;
-      const Floats margin = slack > 0.5F * cell.width ? splat(1) : splat(0.51F);
+      const Floats margin = slack > 0.5F * cell.width ? reach(now) : splat(0.51F);
       const Ints found = (slack > 0) & (abs(cell.place + exact - 0.5F) <= margin);
       // With no fixed point in this cell, crawling through it would gain nothing.
       const Floats cells = newton(now, next, cell.width);
@@ -305,13 +359,19 @@ class TileFusion {
   }
 
   const FuseTables& tables_;
+  static constexpr std::size_t most_terms = Pairs != 0 ? 2 * Pairs + 1 : most_brackets + 1;
+
   std::size_t size_ = 0;
   alignas(cache_line) float start_[tile];
   float rate_[tile];
   float width_[tile];
   float place_[tile];
   std::int32_t offsets_[tile];
-  Terms<tile> terms_;
+  /// Row 0 holds S[0] and row m holds S[m] - S[0]. An odd last pair is filled with zeros.
+  float terms_[most_terms][tile];
+  /// Each bracket's sum, then its distance from full; padded like terms_.
+  float sums_[Mle ? 2 * most_terms : 1][tile];
+  std::int32_t pivots_[most_terms] = {};
   std::uint8_t moving_[tile / lanes];
 };
 
@@ -369,18 +429,24 @@ bool fuse_tiles(const FuseTables& tables, const CountsRun* counts, std::size_t s
   return true;
 }
 
+template <bool Mle>
+bool iterate(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux) {
+  switch (tables.brackets / 2) {
+    case 1:
+      return fuse_tiles<TileFusion<1, Mle>>(tables, counts, size, flux);
+    case 2:
+      return fuse_tiles<TileFusion<2, Mle>>(tables, counts, size, flux);
+    default:
+      return fuse_tiles<TileFusion<0, Mle>>(tables, counts, size, flux);
+  }
+}
+
 }  // namespace
 
 bool fuse(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux) {
   if (tables.direct != nullptr) return fuse_tiles<DirectFusion>(tables, counts, size, flux);
-  switch (tables.brackets / 2) {
-    case 1:
-      return fuse_tiles<TileFusion<1>>(tables, counts, size, flux);
-    case 2:
-      return fuse_tiles<TileFusion<2>>(tables, counts, size, flux);
-    default:
-      return fuse_tiles<TileFusion<0>>(tables, counts, size, flux);
-  }
+  return (tables.score.rows != nullptr ? iterate<true> : iterate<false>)(tables, counts, size,
+                                                                         flux);
 }
 
 }  // namespace qishdr::detail::QISHDR_ISA

@@ -11,5 +11,7 @@ void sum_packed(const Strip& strip, bool high_bit_first, const Sink& sink);
 bool fuse(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux);
 void draw(DrawTile& tile, std::uint32_t* values);
 std::uint32_t draw_sum(DrawTile& tile, std::size_t frames, std::uint32_t* sums);
+void filter_blocks(const BlockPass& pass, std::size_t y, const std::size_t* columns,
+                   std::size_t count);
 
 }  // namespace qishdr::detail::QISHDR_ISA

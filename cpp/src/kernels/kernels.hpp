@@ -56,6 +56,25 @@ struct CellIndex {
 
 inline constexpr int coarse_shift = 18;
 
+/// Where a bracket is full and the shorter ones are faint, the score can have a root near the full
+/// bracket's estimate and another far above it. A search that would begin below `limit` begins at
+/// `start`, and so finds the lower root.
+struct LowRoot {
+  float start;
+  /// 0 where the shorter brackets leave no such doubt.
+  float limit;
+};
+
+/// The update of Method::mle: a constant plus a factor times each bracket's sum.
+struct ScoreLookup {
+  /// For each cell and pair of terms, the constant first: both factors, then both steps.
+  const float* rows;
+  /// From a bracket's pivot cell on, its factor applies to the sum's distance from full, because
+  /// the sum itself would cancel against the constant.
+  const std::int32_t* pivots;
+  const LowRoot* low_roots;
+};
+
 /// Brackets are sorted, longest exposure first.
 struct FuseTables {
   std::size_t brackets;
@@ -63,6 +82,8 @@ struct FuseTables {
   CellIndex cells;
   /// For each cell and pair of brackets after the first: both weights, then both steps.
   const float* rows;
+  /// Null, except for Method::mle.
+  ScoreLookup score;
   /// Negative: to convergence.
   std::int64_t iterations;
   bool equal_start;
@@ -89,6 +110,41 @@ struct DrawTile {
   std::size_t size;
 };
 
+inline constexpr std::size_t block_side = 8;
+/// Matches are sought from this many pixels before a block to one fewer after it.
+inline constexpr std::size_t search_reach = 16;
+inline constexpr std::size_t most_blocks = 32;
+
+struct BlockBasis {
+  float forward[block_side * block_side];
+  float inverse[block_side * block_side];
+  /// The weight of each pixel of a filtered block.
+  float taper[block_side * block_side];
+};
+
+/// One pass of the block filter. All planes share one layout, and `guide` can be read for
+/// 2 x search_reach values past its end.
+struct BlockPass {
+  const BlockBasis* basis;
+  const float* noisy;
+  /// The plane in which blocks are compared.
+  const float* guide;
+  /// A first estimate, for Wiener's filter; null for a hard threshold.
+  const float* pilot;
+  float* sums;
+  float* weights;
+  std::size_t height;
+  std::size_t width;
+  std::size_t channels;
+  std::size_t stride;
+  std::size_t plane_size;
+  /// The most blocks in a group, a power of two, and their largest squared distance.
+  std::size_t group;
+  float farthest;
+  /// The threshold, or the noise power of Wiener's filter.
+  float level;
+};
+
 struct Kernels {
   const char* name;
   /// These two return the highest sample.
@@ -101,6 +157,9 @@ struct Kernels {
   void (*draw)(DrawTile& tile, std::uint32_t* values);
   /// Draws `frames` frames, adds them to `sums` and returns the highest value.
   std::uint32_t (*draw_sum)(DrawTile& tile, std::size_t frames, std::uint32_t* sums);
+  /// Filters the groups of the blocks at row `y` and each of `columns`, and adds them to the sums.
+  void (*filter_blocks)(const BlockPass& pass, std::size_t y, const std::size_t* columns,
+                        std::size_t count);
 };
 
 namespace baseline {

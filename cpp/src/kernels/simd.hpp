@@ -87,6 +87,15 @@ inline unsigned lane_mask(Ints condition) {
 #endif
 }
 
+/// The last lane of `before`, then all but the last of `value`.
+inline Ints shift_in(Ints before, Ints value) {
+#if defined(__AVX2__)
+  return __builtin_shufflevector(before, value, 7, 8, 9, 10, 11, 12, 13, 14);
+#else
+  return __builtin_shufflevector(before, value, 3, 4, 5, 6);
+#endif
+}
+
 inline Words load_widened(const std::uint16_t* source) {
 #if defined(__AVX2__)
   return bits_as<Words>(_mm256_cvtepu16_epi32(load<__m128i>(source)));

@@ -5,6 +5,7 @@ examples:
   qishdr fuse long/ short/ --exposures 1ms 20us --bits 1 --format spad512 -o out.exr -o out.png
   qishdr fuse 'a/*.png' 'b/*.png' --exposures 1/1000 1/50000 --bits 1 --summed 255 -o out.tif
   qishdr fuse capture.toml --bin 2 --layers -o out.exr
+  qishdr fuse capture.toml --method mle --denoise -o out.png
 """
 
 import argparse
@@ -13,6 +14,7 @@ import time
 from pathlib import Path
 
 from .. import _checks, fuse
+from .._fuse import check_options
 from ..io._images import check_output
 from ..io._manifest import OpenCapture, find_manifest, open_manifest
 from ..io._paths import expand
@@ -39,6 +41,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--layers", action="store_true", help="add sigma, SNR and saturation to EXR files")
     add("--tone-map", choices=["log", "local"], default="log", help="for PNG (default: log)")
     add("--bin", type=int, default=1, metavar="N", help="sum blocks of N x N pixels first")
+    add(
+        "--method",
+        choices=["snr", "mle", "sum", "cis"],
+        default="snr",
+        help="mle is better with few frames (default: snr)",
+    )
+    add(
+        "--denoise", action="store_const", const=True, default=False, help="denoise the fused image"
+    )
+    add(
+        "--denoise-brackets",
+        action="store_const",
+        const="brackets",
+        dest="denoise",
+        help="denoise each bracket instead, as the paper does",
+    )
+    add("--strength", type=float, default=1, help="of the denoiser (default: 1)")
     add("--threads", type=int, metavar="N", help="threads to use (default: all)")
     add("--json", action="store_true", help="print the summary as JSON")
     _arguments.add_sensor(parser)
@@ -55,7 +74,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     shape = opened.sources[0].shape
     _checks.integer("--bin", arguments.bin, 1, min(shape[:2]))
-    _checks.threads(arguments.threads)
+    names = ("method", "denoise", "strength", "threads")
+    options = {name: getattr(arguments, name) for name in names}
+    check_options(opened.sensor, options)
     layered = [o for o in outputs if o.suffix.lower() == ".exr"] or outputs
     layered = layered if arguments.layers else []
     for output in outputs:
@@ -65,7 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
     with _report.progress_bar("summing", sum(source.work for source in opened.sources)) as bar:
         capture = opened.read(arguments.threads, bar.update)
     brackets = [b.binned(arguments.bin) if arguments.bin > 1 else b for b in capture.brackets]
-    hdr = fuse(brackets, capture.sensor, threads=arguments.threads)
+    hdr = fuse(brackets, capture.sensor, **options)
     summary = _report.summarise(hdr, time.perf_counter() - began)
     for output in outputs:
         hdr.save(output, layers=output in layered, tone_map=arguments.tone_map)

@@ -1,0 +1,24 @@
+"""The scenes on which quality is measured."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import qishdr
+from qishdr._scene import night_desk
+
+
+def load(folder: Path | None) -> dict[str, NDArray[np.float64]]:
+    """The Rec. 709 luminance of a folder's HDR images, by name; or the built-in scene."""
+    if folder is None:
+        return {"built-in": night_desk()}
+    files = sorted(p for p in folder.glob("*") if p.suffix.lower() in (".exr", ".hdr"))
+    if not files:
+        raise SystemExit(f"there are no .exr or .hdr images in {folder}")
+    return {file.stem: _luminance(file) for file in files}
+
+
+def _luminance(path: Path) -> NDArray[np.float64]:
+    image = np.maximum(qishdr.io.read_image(path).astype(np.float64), 0)
+    return image if image.ndim == 2 else image[..., :3] @ [0.2126, 0.7152, 0.0722]
