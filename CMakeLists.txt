@@ -20,14 +20,18 @@ add_compile_options(-Wall -Wextra -Wshadow)
 
 add_library(qishdr
   cpp/src/accumulator.cpp
+  cpp/src/bad_pixels.cpp
   cpp/src/baselines.cpp
   cpp/src/block_filter.cpp
   cpp/src/c_api.cpp
+  cpp/src/calibration.cpp
   cpp/src/conflict.cpp
   cpp/src/cpu_quota.cpp
+  cpp/src/demosaic.cpp
   cpp/src/denoise.cpp
   cpp/src/dispatch.cpp
   cpp/src/estimate_table.cpp
+  cpp/src/even_sensor.cpp
   cpp/src/frame_sum.cpp
   cpp/src/fusion.cpp
   cpp/src/layout.cpp
@@ -59,6 +63,7 @@ endif()
 function(qishdr_add_kernels isa)
   add_library(qishdr_${isa} OBJECT
     cpp/src/kernels/blocks.cpp
+    cpp/src/kernels/correct.cpp
     cpp/src/kernels/draw.cpp
     cpp/src/kernels/fuse.cpp
     cpp/src/kernels/isa.cpp

@@ -9,7 +9,7 @@ import pytest
 
 import peer_numpy
 import workloads
-from qishdr import Bracket, Sensor, fuse
+from qishdr import Bracket, Calibration, Sensor, fuse
 from race import Peer
 from workloads import EXPOSURES, SENSOR
 
@@ -59,6 +59,34 @@ def test_mle(race, frames, most):
     snr = Peer('"snr"', [lambda: fuse(varied, SENSOR)], "of its time", most)
     work = f'Fuse {frames:,} frames with "mle"'
     race.run(work, lambda: fuse(varied, SENSOR, method="mle"), snr, rounds=21)
+
+
+@pytest.mark.parametrize("bad_share", [0.002, 0.04])
+def test_calibration(race, brackets, bad_share):
+    rng = np.random.default_rng(0)
+    dark, gain = rng.uniform(0.9, 1.1, (2, SIDE, SIDE))
+    maps = Calibration(dark, gain, rng.random((SIDE, SIDE)) < bad_share)
+    plain = Peer(STANDARD, [lambda: fuse(brackets, SENSOR)], "of its time", 1.3)
+    work = f"Fuse with dark, gain and {bad_share:.1%} bad pixels"
+    race.run(work, lambda: fuse(brackets, SENSOR, calibration=maps), plain, rounds=21)
+
+
+def test_calibration_with_few_frames(race):
+    few = workloads.brackets(workloads.scene(SIDE, SIDE), 15)
+    maps = Calibration(*np.random.default_rng(0).uniform(0.9, 1.1, (2, SIDE, SIDE)))
+    plain = Peer("the same without", [lambda: fuse(few, SENSOR)], "of its time")
+    race.run(
+        "Fuse 15 frames with dark and gain", lambda: fuse(few, SENSOR, calibration=maps), plain
+    )
+
+
+def test_demosaic(race, brackets):
+    mosaic = fuse([Bracket(b.counts, b.frames, b.exposure, bayer="RGGB") for b in brackets], SENSOR)
+    race.run(
+        "Demosaic 2048×2048",
+        mosaic.demosaic,
+        Peer(STANDARD, [lambda: fuse(brackets, SENSOR)], "of its time"),
+    )
 
 
 @pytest.mark.parametrize(("bits", "most"), [(1, 0.5), (3, 0.5), (8, 0.5), (12, 10)])

@@ -98,6 +98,15 @@ def test_other_shapes(race, shape, kind):
     )
 
 
+def test_analogue(race):
+    frames = 200 + 20 * workloads.frames((1000, 512, 512)).astype(np.uint16)
+    race.run(
+        "Round and sum 1,000 analogue frames of 512×512",
+        lambda: accumulate(frames, 1, gain=20, offset=200, max_count=7),
+        Peer(READ, peer_read.ways(frames), "of its time"),
+    )
+
+
 def test_threads(race, cubes):
     one = Peer("one thread", [lambda: [accumulate(c, 1, packed=True, threads=1) for c in cubes]])
     race.run("Sum packed, two threads", lambda: [accumulate(c, 1, packed=True) for c in cubes], one)

@@ -45,6 +45,24 @@ def test_denoising_borrows_a_margin_from_the_neighbouring_chunks():
     np.testing.assert_allclose(flux, qishdr.fuse(brackets, SENSOR, **options).flux, rtol=1e-5)
 
 
+@pytest.mark.parametrize("bayer", [None, "GBRG"])
+def test_calibration_and_analogue_frames_give_the_in_memory_result(bayer):
+    stacks, _ = capture((30, 37))
+    rng = np.random.default_rng(0)
+    bad = rng.random((30, 37)) < 0.1
+    bad[3:20, 10:25] = True
+    calibration = qishdr.Calibration(*rng.uniform(0.5, 2, (2, 30, 37)), bad)
+    reading = {"gain": 20, "offset": 100, "max_count": 1, "bayer": bayer}
+    pairs = [(100 + 45 * s.astype(np.uint16), t) for s, t in zip(stacks, EXPOSURES, strict=True)]
+    lazy = [qishdr.dask.accumulate(da.from_array(s, (50, 7, 9)), t, **reading) for s, t in pairs]
+    brackets = [qishdr.accumulate(*pair, **reading) for pair in pairs]
+    expected = qishdr.fuse(brackets, SENSOR, calibration=calibration).flux
+    flux = qishdr.dask.fuse(lazy, SENSOR, calibration=calibration).compute()
+    np.testing.assert_array_equal(flux, expected)
+    with pytest.raises(ValueError, match="maps have shape"):
+        qishdr.dask.fuse(lazy, SENSOR, calibration=qishdr.Calibration(bad=bad[1:]))
+
+
 def test_bad_input_is_refused():
     with pytest.raises(ValueError, match="bracket 1 differs"):
         lazy_flux([da.zeros((5, 4, 4)), da.zeros((5, 4, 3))])

@@ -1,6 +1,7 @@
 #include "qishdr/fusion.hpp"
 
 #include "calls.hpp"
+#include "qishdr/colour.hpp"
 
 using namespace qishdr;
 
@@ -37,9 +38,43 @@ Denoiser denoiser_of(const py::object& function) {
   };
 }
 
+template <class T>
+ImageView<const T> map_view(const std::optional<Dense<T>>& map, Shape shape) {
+  if (map && shape_of(*map) != shape) throw py::value_error("maps differ in shape");
+  return {map ? map->data() : nullptr};
+}
+
+void bind_processing(py::module_& module) {
+  using Map = std::optional<Dense<float>>;
+  py::class_<Calibration>(module, "Calibration")
+      .def(py::init([](const py::array& model, const Map& dark, const Map& gain,
+                       const std::optional<Dense<std::uint8_t>>& bad, bool mosaic) {
+        const Shape shape = shape_of(model);
+        const CalibrationMaps maps = {map_view(dark, shape), map_view(gain, shape),
+                                      map_view(bad, shape)};
+        return released([&] { return Calibration(shape, maps, mosaic); });
+      }))
+      .def_property_readonly("reach", &Calibration::reach);
+  py::class_<Processing>(module, "Processing")
+      .def(py::init([](bool mosaic, std::optional<Calibration> calibration) {
+        return Processing{.mosaic = mosaic, .calibration = std::move(calibration)};
+      }));
+  module.def("demosaic", [](const Dense<float>& mosaic, std::uint8_t pattern,
+                            std::array<float, 3> white_balance, int threads) {
+    const Shape shape = shape_of(mosaic);
+    Dense<float> rgb({shape.height, shape.width, std::size_t{3}});
+    released([&] {
+      demosaic({mosaic.data()}, shape, static_cast<Bayer>(pattern), {rgb.mutable_data()},
+               white_balance, threads);
+    });
+    return rgb;
+  });
+}
+
 }  // namespace
 
 void bind_fusion(py::module_& module) {
+  bind_processing(module);
   using Arrays = std::vector<py::array>;
   py::enum_<Method>(module, "Method")
       .value("snr", Method::snr)
@@ -59,40 +94,48 @@ void bind_fusion(py::module_& module) {
       }))
       .def(
           "fuse",
-          [](const Fusion& self, const Arrays& counts, Dense<float>& out, Denoise denoise,
-             float strength, const py::object& denoiser, bool mosaic, int threads) {
-            const Processing processing = {denoise, strength, denoiser_of(denoiser), mosaic};
+          [](const Fusion& self, const Arrays& counts, Dense<float>& out, Processing processing,
+             Denoise denoise, float strength, const py::object& denoiser, int threads) {
+            processing.denoise = denoise;
+            processing.strength = strength;
+            processing.denoiser = denoiser_of(denoiser);
             const auto views = counts_views(counts, out);
             const auto conflict = released([&] {
               self.fuse(views, shape_of(out), {out.mutable_data()}, processing, threads);
-              return self.find_conflict(views, shape_of(out));
+              return self.find_conflict(views, shape_of(out), processing);
             });
             return conflict ? std::optional(std::pair(conflict->longer, conflict->shorter))
                             : std::nullopt;
           },
           py::arg(), py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg())
       .def("sigma",
-           [](const Fusion& self, const Dense<float>& flux, int threads) {
+           [](const Fusion& self, const Dense<float>& flux, const Processing& processing,
+              int threads) {
              Dense<float> out = like<float>(flux);
-             released(
-                 [&] { self.sigma({flux.data()}, shape_of(flux), {out.mutable_data()}, threads); });
+             released([&] {
+               self.sigma({flux.data()}, shape_of(flux), {out.mutable_data()}, processing, threads);
+             });
              return out;
            })
       .def("weights",
-           [](const Fusion& self, const Dense<float>& flux, py::ssize_t brackets, int threads) {
+           [](const Fusion& self, const Dense<float>& flux, py::ssize_t brackets,
+              const Processing& processing, int threads) {
              Dense<float> out({brackets, flux.size()});
              released([&] {
                for (py::ssize_t m = 0; m < brackets; ++m) {
                  self.weight(static_cast<std::size_t>(m), {flux.data()}, shape_of(flux),
-                             {out.mutable_data(m)}, threads);
+                             {out.mutable_data(m)}, processing, threads);
                }
              });
              return out;
            })
-      .def("saturated", [](const Fusion& self, const Arrays& counts, int threads) {
-        Dense<std::uint8_t> out = like<std::uint8_t>(counts.at(0));
-        const auto views = counts_views(counts, out);
-        released([&] { self.saturated(views, shape_of(out), {out.mutable_data()}, threads); });
-        return out;
-      });
+      .def("saturated",
+           [](const Fusion& self, const Arrays& counts, const Processing& processing, int threads) {
+             Dense<std::uint8_t> out = like<std::uint8_t>(counts.at(0));
+             const auto views = counts_views(counts, out);
+             released([&] {
+               self.saturated(views, shape_of(out), {out.mutable_data()}, processing, threads);
+             });
+             return out;
+           });
 }

@@ -34,13 +34,21 @@ void bind_accumulator(py::module_& module) {
       .value("uint16", SampleType::uint16)
       .value("packed_big", SampleType::packed_big)
       .value("packed_little", SampleType::packed_little);
+  py::class_<Analogue>(module, "Analogue")
+      .def(py::init([](double gain, double offset, std::uint32_t max_count) {
+        const Analogue analogue = {gain, offset, max_count};
+        validate(analogue);
+        return analogue;
+      }));
   py::class_<Accumulator>(module, "Accumulator")
       .def(py::init([](std::size_t height, std::size_t width, std::size_t channels) {
         return Accumulator({height, width, channels});
       }))
       .def("add",
-           [](Accumulator& self, const py::array& frames, SampleType type, int threads) {
-             const FramesView view = frames_view(frames, type, self.shape());
+           [](Accumulator& self, const py::array& frames, SampleType type,
+              std::optional<Analogue> analogue, int threads) {
+             FramesView view = frames_view(frames, type, self.shape());
+             view.analogue = analogue;
              released([&] { self.add(view, threads); });
            })
       .def(py::pickle(

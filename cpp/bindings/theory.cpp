@@ -47,6 +47,11 @@ void bind_theory(py::module_& module) {
     }
     return ranges;
   });
+  module.def("likely_range", [](const Sensor& sensor, double seconds, std::uint64_t frames,
+                                double flux, double chance) {
+    const auto [low, high] = likely_range(sensor, {seconds, frames}, flux, chance);
+    return std::pair(low, high);
+  });
   module.def("signal_density", [](double theta, double read_noise, const Dense<double>& signal) {
     Dense<double> out(signal.size());
     released([&] { signal_density(theta, read_noise, input(signal), output(out)); });

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <cmath>
 #include <new>
 
 #include "frame_sum.hpp"
@@ -18,9 +19,10 @@ namespace {
 
 constexpr std::uint64_t narrow_limit = 0xFFFF;
 
-std::uint32_t highest_sample(SampleType type) {
-  if (type == SampleType::uint16) return 0xFFFF;
-  return type == SampleType::uint8 ? 0xFF : 1;
+std::uint32_t highest_sample(const FramesView& frames) {
+  if (frames.analogue) return frames.analogue->max_count;
+  if (frames.type == SampleType::uint16) return 0xFFFF;
+  return frames.type == SampleType::uint8 ? 0xFF : 1;
 }
 
 bool fits(std::uint64_t frames, std::uint32_t peak) {
@@ -50,6 +52,14 @@ void* detail::allocate_pages(std::size_t bytes) {
   if (alignment == huge_page) madvise(memory, size, MADV_HUGEPAGE);
 #endif
   return memory;
+}
+
+void validate(const Analogue& analogue) {
+  detail::require(analogue.gain >= 1e-3 && analogue.gain <= 1e6,
+                  "gain must be from 0.001 to 1e6 counts per electron, got ", analogue.gain);
+  detail::require(std::abs(analogue.offset) <= 1e6, "offset must be from -1e6 to 1e6 counts, got ",
+                  analogue.offset);
+  validate(Sensor{.max_count = analogue.max_count});
 }
 
 Accumulator::Accumulator(Shape shape) : shape_(shape) {
@@ -83,7 +93,7 @@ void Accumulator::add(const FramesView& frames, int threads) {
   require_fit(view.frames, 1);
   require_fit(frames_ + view.frames, peak_);
   const InterruptScope uninterrupted(nullptr);
-  if (fits(frames_ + view.frames, std::max(peak_, highest_sample(view.type)))) {
+  if (fits(frames_ + view.frames, std::max(peak_, highest_sample(view)))) {
     add_unchecked(view, threads);
   } else {
     Accumulator trial(shape_);
@@ -97,7 +107,7 @@ void Accumulator::add_unchecked(const FramesView& frames, int threads) {
     std::size_t count = frames.frames - done;
     if (wide_.empty()) {
       // Few-bit data in bytes uses little of the room, so take what is safe and look again.
-      const std::size_t safe = (narrow_limit - frames_ * peak_) / highest_sample(frames.type);
+      const std::size_t safe = (narrow_limit - frames_ * peak_) / highest_sample(frames);
       if (safe < count && safe < std::max<std::size_t>(count / 32, 128)) {
         widen();
       } else if (safe < count) {

@@ -55,7 +55,7 @@ bool fuse_baseline(const Plan& plan, const CountsRun* counts, std::size_t size, 
       alone.estimates += m;
       alone.iterations = 0;
       alone.dark_current = 0;
-      if (!kernels().fuse(alone, &run, pixels, own.data())) return false;
+      if (!kernels().fuse(alone, &run, pixels, own.data(), nullptr)) return false;
       const Exposure& exposure = plan.key.schedule[plan.order[m]];
       const double weight = static_cast<double>(exposure.frames) * exposure.seconds;
       for (std::size_t i = 0; i < pixels; ++i) {

@@ -1,9 +1,11 @@
 // The one place where exceptions become status codes.
+#include <algorithm>
 #include <cstdio>
 #include <new>
 #include <vector>
 
 #include "qishdr/accumulator.hpp"
+#include "qishdr/colour.hpp"
 #include "qishdr/fusion.hpp"
 #include "qishdr/qishdr.h"
 #include "qishdr/runtime.hpp"
@@ -14,6 +16,10 @@ using detail::require;
 
 struct qishdr_accumulator {
   Accumulator sums;
+};
+
+struct qishdr_calibration {
+  Calibration maps;
 };
 
 struct qishdr_fusion {
@@ -70,6 +76,7 @@ Processing processing_of(const qishdr_processing* processing) {
   Processing found = {.denoise = static_cast<Denoise>(wanted.denoise),
                       .strength = wanted.strength == 0 ? 1 : wanted.strength,
                       .mosaic = wanted.mosaic != 0};
+  if (wanted.calibration != nullptr) found.calibration = wanted.calibration->maps;
   if (wanted.denoiser != nullptr) {
     found.denoiser = [wanted](float* plane, std::size_t height, std::size_t width, float sigma) {
       const int status = wanted.denoiser(wanted.denoiser_context, plane, height, width, sigma);
@@ -118,6 +125,20 @@ qishdr_status qishdr_accumulator_add(qishdr_accumulator* accumulator, const void
   });
 }
 
+qishdr_status qishdr_accumulator_add_analogue(qishdr_accumulator* accumulator, const uint16_t* data,
+                                              const qishdr_analogue* analogue, size_t frames,
+                                              ptrdiff_t frame_stride, ptrdiff_t row_stride,
+                                              int threads) {
+  return guarded([&] {
+    const auto [gain, offset, most] = *given("analogue", analogue);
+    const FramesView view = {
+        data,       SampleType::uint16,
+        frames,     frame_stride,
+        row_stride, Analogue{gain, offset, most == 0 ? limits::max_count : most}};
+    given("accumulator", accumulator)->sums.add(view, threads);
+  });
+}
+
 qishdr_status qishdr_accumulator_counts(const qishdr_accumulator* accumulator,
                                         qishdr_counts* counts, uint64_t* frames, uint32_t* peak) {
   return guarded([&] {
@@ -127,6 +148,18 @@ qishdr_status qishdr_accumulator_counts(const qishdr_accumulator* accumulator,
     if (peak != nullptr) *peak = sums.peak();
   });
 }
+
+qishdr_status qishdr_calibration_create(const qishdr_shape* shape, const float* dark,
+                                        const float* gain, const uint8_t* bad, int mosaic,
+                                        qishdr_calibration** out) {
+  return guarded([&] {
+    *given("out", out) = nullptr;
+    *out =
+        new qishdr_calibration{Calibration(shape_of(shape), {{dark}, {gain}, {bad}}, mosaic != 0)};
+  });
+}
+
+void qishdr_calibration_destroy(qishdr_calibration* calibration) { delete calibration; }
 
 qishdr_status qishdr_fusion_create(const qishdr_sensor* sensor, const double* seconds,
                                    const uint64_t* frames, size_t brackets, int method, int clip,
@@ -164,10 +197,23 @@ qishdr_status qishdr_fuse_with(const qishdr_fusion* fusion, const qishdr_counts*
       views[m] = bits == 32 ? CountsView(static_cast<const std::uint32_t*>(data), stride)
                             : CountsView(static_cast<const std::uint16_t*>(data), stride);
     }
-    fusion->tables.fuse(views, shape_of(shape), {flux, row_stride}, processing_of(processing),
-                        threads);
+    const Processing steps = processing_of(processing);
+    fusion->tables.fuse(views, shape_of(shape), {flux, row_stride}, steps, threads);
     if (sigma != nullptr) {
-      fusion->tables.sigma({flux, row_stride}, shape_of(shape), {sigma, row_stride}, threads);
+      fusion->tables.sigma({flux, row_stride}, shape_of(shape), {sigma, row_stride}, steps,
+                           threads);
     }
+  });
+}
+
+qishdr_status qishdr_demosaic(const float* mosaic, ptrdiff_t mosaic_stride,
+                              const qishdr_shape* shape, int pattern, const float* white_balance,
+                              float* rgb, ptrdiff_t rgb_stride, int threads) {
+  return guarded([&] {
+    require(pattern >= 0 && pattern <= QISHDR_BGGR, "unknown Bayer pattern ", pattern);
+    std::array<float, 3> factors = {1, 1, 1};
+    if (white_balance != nullptr) std::copy_n(white_balance, 3, factors.begin());
+    demosaic({mosaic, mosaic_stride}, shape_of(shape), static_cast<Bayer>(pattern),
+             {rgb, rgb_stride}, factors, threads);
   });
 }

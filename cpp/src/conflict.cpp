@@ -57,20 +57,24 @@ bool is_out_of_ratio(const Sample& longer, const Sample& shorter, std::size_t si
 }  // namespace
 
 std::optional<ExposureConflict> find_conflict(const Plan& plan, std::span<const Rows> rows,
-                                              std::size_t pixels) {
+                                              std::size_t pixels, const PixelMaps* maps) {
   // Each sample costs a cache miss, so take many only where few frames make each one weak.
   const bool weak = plan.key.schedule[plan.order[0]].frames < 100;
-  const std::size_t size = std::min(pixels, weak ? most_samples : most_samples / 4);
+  const std::size_t tried = std::min(pixels, weak ? most_samples : most_samples / 4);
+  const std::size_t spacing = pixels / tried;
+  std::array<std::size_t, most_samples> places = {};
+  std::size_t size = 0;
+  for (std::size_t i = 0; i < tried; ++i) {
+    // The jitter keeps the sample from falling on one column or channel.
+    const std::size_t place = i * spacing + ((i * 40503 & 0xFFFF) * spacing >> 16);
+    if (maps == nullptr || !maps->is_bad(place)) places[size++] = place;
+  }
   const auto take = [&](std::size_t m) {
     const Exposure& exposure = plan.key.schedule[plan.order[m]];
     Sample sample = {.frames = static_cast<double>(exposure.frames),
                      .seconds = exposure.seconds,
                      .full = static_cast<double>(plan.lookups[m].full)};
-    const std::size_t spacing = pixels / size;
-    for (std::size_t i = 0; i < size; ++i) {
-      // The jitter keeps the sample from falling on one column or channel.
-      sample.counts[i] = rows[m].count(i * spacing + ((i * 40503 & 0xFFFF) * spacing >> 16));
-    }
+    for (std::size_t i = 0; i < size; ++i) sample.counts[i] = rows[m].count(places[i]);
     return sample;
   };
   // A higher threshold makes counts grow faster than the exposure.

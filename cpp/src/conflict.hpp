@@ -5,12 +5,13 @@
 #include <span>
 
 #include "layout.hpp"
+#include "pixel_maps.hpp"
 #include "plan.hpp"
 
 namespace qishdr::detail {
 
-/// `rows` are in the plan's order.
+/// `rows` are in the plan's order. `maps` may be null.
 std::optional<ExposureConflict> find_conflict(const Plan& plan, std::span<const Rows> rows,
-                                              std::size_t pixels);
+                                              std::size_t pixels, const PixelMaps* maps);
 
 }  // namespace qishdr::detail

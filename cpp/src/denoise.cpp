@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "block_filter.hpp"
+#include "even_sensor.hpp"
 #include "require.hpp"
 #include "tiles.hpp"
 
@@ -24,26 +25,28 @@ std::shared_ptr<const Plan> fractional_plan(PlanKey key) {
 
 class Pipeline {
  public:
-  Pipeline(const Plan& plan, std::span<const Rows> counts, const Processing& processing,
-           float lowest_flux, int threads)
+  Pipeline(const Plan& plan, const FuseTables& wanted, std::span<const Rows> counts, Shape shape,
+           const Processing& processing, int threads)
       : plan_(plan),
+        wanted_(wanted),
         counts_(counts),
         processing_(processing),
-        lowest_flux_(lowest_flux),
+        maps_(PixelMaps::of(processing, shape)),
         threads_(threads) {
     if (processing.denoise == Denoise::brackets) fractional_ = fractional_plan(plan.key);
   }
 
   void operator()(const Tile& tile, Planes& image) const {
-    const float dark = plan_.tables.dark_current;
-    for (float& value : image.values) value += dark;
+    EvenSensor even(tile, maps_, wanted_.dark_current, threads_);
+    even.to_rates(image, *plan_.weights);
     if (fractional_) {
-      denoise_brackets(tile, image);
+      denoise_brackets(tile, even, image);
     } else {
       denoise_fused(tile, image);
     }
-    for (float& value : image.values) {
-      value = std::max(std::min(value, plan_.tables.cells.ceiling) - dark, lowest_flux_);
+    for (std::size_t i = 0; i < image.values.size(); ++i) {
+      const float rate = std::min(image.values[i], plan_.tables.cells.ceiling);
+      image.values[i] = std::max(even.flux(i, rate), wanted_.lowest_flux);
     }
   }
 
@@ -59,14 +62,22 @@ class Pipeline {
     apply(plan_.rate_stabiliser.inverse);
   }
 
-  void denoise_brackets(const Tile& tile, Planes& rates) const {
+  void denoise_brackets(const Tile& tile, const EvenSensor& even, Planes& rates) const {
     Planes levels = tile.planes();
     std::vector<std::vector<std::uint32_t>> sums(counts_.size());
     for (std::size_t m = 0; m < counts_.size(); ++m) {
-      const Stabiliser& stabiliser =
-          plan_.sum_stabilisers.at(plan_.key.schedule[plan_.order[m]].frames);
+      const auto [seconds, frames] = plan_.key.schedule[plan_.order[m]];
+      const SumStabiliser& stabiliser = plan_.sum_stabilisers.at(frames);
+      // The denoiser would smooth the sensor's own pattern, so that is taken out of the sums first.
+      const auto even_sum = [&, seconds = seconds](std::size_t i, std::size_t sample) -> double {
+        const std::uint32_t sum = counts_[m].count(sample);
+        if (maps_ == nullptr || (sum == plan_.lookups[m].full && !even.replaced(i))) return sum;
+        const auto seen = static_cast<float>(stabiliser.theta(sum) / seconds);
+        const float rate = even.replaced(i) ? rates.values[i] : even.rate_for(i, sample, seen);
+        return std::min<double>(stabiliser.sum(rate * seconds), plan_.lookups[m].full);
+      };
       tile.for_each(threads_, [&](std::size_t i, std::size_t sample) {
-        levels.values[i] = static_cast<float>(stabiliser.forward(counts_[m].count(sample)));
+        levels.values[i] = static_cast<float>(stabiliser.forward(even_sum(i, sample)));
       });
       remove_noise(levels);
       const double full = fractional_->lookups[m].full;
@@ -99,9 +110,10 @@ class Pipeline {
   }
 
   const Plan& plan_;
+  const FuseTables& wanted_;
   std::span<const Rows> counts_;
   const Processing& processing_;
-  float lowest_flux_;
+  const PixelMaps* maps_;
   int threads_;
   std::shared_ptr<const Plan> fractional_;
 };
@@ -117,20 +129,19 @@ void validate(const Processing& processing, Shape shape) {
   if (processing.mosaic) validate_mosaic(shape);
 }
 
-std::shared_ptr<const Plan> denoising_plan(PlanKey key, Denoise mode) {
+void prepare_for_denoising(PlanKey& key, Denoise mode) {
   // Clipping before denoising would brighten the shadows.
   key.options.clip = false;
   // The noise of Algorithm 1 has a long tail where a bracket fills, which costs 0.3 dB.
   if (mode == Denoise::fused && key.options == FusionOptions{.clip = false})
     key.options.method = Method::mle;
   key.denoise = mode;
-  return cached_plan(std::move(key));
 }
 
-void denoise(const Plan& plan, std::span<const Rows> counts, Shape shape, const Rows& image,
-             const Processing& processing, float lowest_flux, int threads) {
+void denoise(const Plan& plan, const FuseTables& wanted, std::span<const Rows> counts, Shape shape,
+             const Rows& image, const Processing& processing, int threads) {
   filter_tiles(image, shape, processing.mosaic, processing.denoiser != nullptr, threads,
-               Pipeline(plan, counts, processing, lowest_flux, threads));
+               Pipeline(plan, wanted, counts, shape, processing, threads));
 }
 
 }  // namespace qishdr::detail

@@ -11,11 +11,12 @@ namespace qishdr::detail {
 
 void validate(const Processing& processing, Shape shape);
 
-/// The plan whose flux, not yet clipped, denoise() starts from.
-std::shared_ptr<const Plan> denoising_plan(PlanKey key, Denoise mode);
+/// Changes the key to that of the plan that denoise() starts from.
+void prepare_for_denoising(PlanKey& key, Denoise mode);
 
-/// Replaces `image`, which `plan` fused from `counts`, with the denoised flux.
-void denoise(const Plan& plan, std::span<const Rows> counts, Shape shape, const Rows& image,
-             const Processing& processing, float lowest_flux, int threads);
+/// Replaces `image`, which `plan` fused from `counts`, with the denoised flux. `wanted` has the
+/// caller's dark current and lowest flux.
+void denoise(const Plan& plan, const FuseTables& wanted, std::span<const Rows> counts, Shape shape,
+             const Rows& image, const Processing& processing, int threads);
 
 }  // namespace qishdr::detail

@@ -8,6 +8,7 @@
 #include "kernels/kernels.hpp"
 #include "layout.hpp"
 #include "parallel.hpp"
+#include "qishdr/accumulator.hpp"
 #include "require.hpp"
 
 namespace qishdr::detail {
@@ -22,6 +23,12 @@ std::size_t item_size(SampleType type) { return type == SampleType::uint16 ? 2 :
 
 std::size_t row_items(SampleType type, Shape shape) {
   return (is_packed(type) ? ceil_div(shape.width, 8) : shape.width) * shape.channels;
+}
+
+Rounding rounding_of(const Analogue& analogue) {
+  // The nudge lifts an exact half that rounding errors would leave just below.
+  return {1 / analogue.gain, 0.5 + 1e-9 - analogue.offset / analogue.gain,
+          static_cast<std::int32_t>(analogue.max_count)};
 }
 
 /// Too large for a thread's stack, and too slow to allocate for each strip.
@@ -111,6 +118,8 @@ class FrameSum {
     std::uint32_t peak = 1;
     if (is_packed(frames_.type)) {
       kernels().sum_packed(strip, frames_.type == SampleType::packed_big, sink);
+    } else if (frames_.analogue) {
+      peak = kernels().sum_analogue(strip, rounding_of(*frames_.analogue), sink);
     } else {
       peak = (item_size_ == 1 ? kernels().sum_uint8 : kernels().sum_uint16)(strip, sink);
     }
@@ -183,6 +192,10 @@ class FrameSum {
 
 FramesView resolve(const FramesView& frames, Shape shape) {
   require(frames.type <= SampleType::packed_little, "unknown sample type");
+  if (frames.analogue) {
+    require(frames.type == SampleType::uint16, "analogue samples must be uint16");
+    qishdr::validate(*frames.analogue);
+  }
   FramesView resolved = frames;
   resolved.row_stride = Rows("frames", frames.data, frames.row_stride, item_size(frames.type),
                              row_items(frames.type, shape))

@@ -6,6 +6,7 @@
 #include "conflict.hpp"
 #include "denoise.hpp"
 #include "layout.hpp"
+#include "pixel_maps.hpp"
 #include "plan.hpp"
 #include "require.hpp"
 
@@ -41,18 +42,33 @@ bool all_dense(const std::vector<Rows>& rows, const Rows& out) {
   refuse("the counts changed while they were being fused");
 }
 
+/// Writes function(rate, gain) for the rate that each pixel of that flux saw.
 template <class Function>
 void map_rate(const Plan& plan, ImageView<const float> flux, Shape shape, ImageView<float> out,
-              int threads, const Function& function) {
+              const Processing& processing, int threads, const Function& function) {
   detail::validate(shape);
   const Rows source("flux", flux, shape);
   const Rows target("out", out, shape);
+  const PixelMaps* maps = PixelMaps::of(processing, shape);
+  const float dark = plan.tables.dark_current;
   for_each_run(
       shape, source.dense() && target.dense(), threads, [&](std::size_t first, std::size_t size) {
-        const float* from = source.at<const float>(first);
-        std::transform(from, from + size, target.at<float>(first),
-                       [&](float value) { return function(value + plan.tables.dark_current); });
+        const auto* from = source.at<const float>(first);
+        auto* to = target.at<float>(first);
+        for (std::size_t i = 0; i < size; ++i) {
+          const float gain = maps != nullptr ? maps->gain_at(first + i) : 1;
+          to[i] = function(
+              gain * from[i] + (maps != nullptr ? maps->dark_at(first + i, dark) : dark), gain);
+        }
       });
+  if (maps != nullptr) maps->bad_pixels.fill_mean(target, threads);
+}
+
+/// The plan that does the fusing. With a calibration, it gives the rate, which is corrected after.
+std::shared_ptr<const Plan> working_plan(PlanKey key, const Processing& processing) {
+  if (processing.calibration) key.sensor.dark_current = 0;
+  if (processing.denoise != Denoise::none) prepare_for_denoising(key, processing.denoise);
+  return cached_plan(std::move(key));
 }
 
 }  // namespace
@@ -62,45 +78,51 @@ Fusion::Fusion(const Sensor& sensor, std::span<const Exposure> schedule,
     : plan_(cached_plan({sensor, {schedule.begin(), schedule.end()}, options})) {}
 
 void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
-                  int threads) const {
-  fuse(counts, shape, flux, Processing{}, threads);
-}
-
-void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
                   const Processing& processing, int threads) const {
   const std::vector<Rows> rows = sorted_rows(*plan_, counts, shape);
   const Rows out("flux", flux, shape);
   detail::validate(processing, shape);
+  const PixelMaps* maps = PixelMaps::of(processing, shape);
   const bool denoising = processing.denoise != Denoise::none;
-  const auto plan = denoising ? denoising_plan(plan_->key, processing.denoise) : plan_;
-  for_each_run(shape, all_dense(rows, out), threads, [&](std::size_t first, std::size_t size) {
+  const auto plan = denoising || maps != nullptr ? working_plan(plan_->key, processing) : plan_;
+  const bool dense = all_dense(rows, out);
+  for_each_run(shape, dense, threads, [&](std::size_t first, std::size_t size) {
     std::array<CountsRun, limits::brackets> runs = {};
     for (std::size_t m = 0; m < rows.size(); ++m) {
       runs[m] = {rows[m].at<const void>(first), counts[plan->order[m]].wide};
     }
-    if (!plan->fuse(runs.data(), size, out.at<float>(first))) refuse_overfull(*plan, rows, shape);
+    const Correction correction =
+        maps != nullptr
+            ? maps->correction(first, plan_->tables.dark_current, plan->tables.lowest_flux)
+            : Correction{};
+    if (!plan->fuse(runs.data(), size, out.at<float>(first),
+                    maps != nullptr ? &correction : nullptr))
+      refuse_overfull(*plan, rows, shape);
+    if (maps != nullptr) maps->bad_pixels.fill_inside(out, first, size);
   });
-  if (denoising) denoise(*plan, rows, shape, out, processing, plan_->tables.lowest_flux, threads);
+  if (maps != nullptr) maps->bad_pixels.fill_rest(out, dense, threads);
+  if (denoising) denoise(*plan, plan_->tables, rows, shape, out, processing, threads);
 }
 
 void Fusion::sigma(ImageView<const float> flux, Shape shape, ImageView<float> out,
-                   int threads) const {
-  map_rate(*plan_, flux, shape, out, threads,
-           [this](float rate) { return plan_->weights->sigma(rate); });
+                   const Processing& processing, int threads) const {
+  map_rate(*plan_, flux, shape, out, processing, threads,
+           [this](float rate, float gain) { return plan_->weights->sigma(rate) / gain; });
 }
 
 void Fusion::weight(std::size_t bracket, ImageView<const float> flux, Shape shape,
-                    ImageView<float> out, int threads) const {
+                    ImageView<float> out, const Processing& processing, int threads) const {
   const auto& order = plan_->order;
   require(bracket < order.size(), "there is no bracket ", bracket, " among ", order.size());
   const auto rank =
       static_cast<std::size_t>(std::find(order.begin(), order.end(), bracket) - order.begin());
-  map_rate(*plan_, flux, shape, out, threads,
-           [&](float rate) { return plan_->weights->weight(rank, rate); });
+  map_rate(*plan_, flux, shape, out, processing, threads,
+           [&](float rate, float) { return plan_->weights->weight(rank, rate); });
 }
 
 void Fusion::saturated(std::span<const CountsView> counts, Shape shape, ImageView<std::uint8_t> out,
-                       int threads) const {
+                       const Processing& processing, int threads) const {
+  const PixelMaps* maps = PixelMaps::of(processing, shape);
   const std::vector<Rows> rows = sorted_rows(*plan_, counts, shape);
   const Rows target("out", out, shape);
   for_each_run(shape, all_dense(rows, target), threads, [&](std::size_t first, std::size_t size) {
@@ -117,11 +139,14 @@ void Fusion::saturated(std::span<const CountsView> counts, Shape shape, ImageVie
       }
     }
   });
+  if (maps != nullptr) maps->bad_pixels.fill_flags(target, threads);
 }
 
 std::optional<ExposureConflict> Fusion::find_conflict(std::span<const CountsView> counts,
-                                                      Shape shape) const {
-  return detail::find_conflict(*plan_, sorted_rows(*plan_, counts, shape), shape.size());
+                                                      Shape shape,
+                                                      const Processing& processing) const {
+  return detail::find_conflict(*plan_, sorted_rows(*plan_, counts, shape), shape.size(),
+                               PixelMaps::of(processing, shape));
 }
 
 }  // namespace qishdr

@@ -51,7 +51,7 @@ std::vector<float> fuse_all_combinations(const FuseTables& tables) {
     runs.push_back({plane, false});
   }
   std::vector<float> flux(size);
-  kernels().fuse(tables, runs.data(), size, flux.data());
+  kernels().fuse(tables, runs.data(), size, flux.data(), nullptr);
   return flux;
 }
 
@@ -122,9 +122,13 @@ Plan::Plan(PlanKey wanted) : key(std::move(wanted)), order(key.schedule.size()) 
   }
 }
 
-bool Plan::fuse(const CountsRun* counts, std::size_t size, float* flux) const {
-  return is_baseline(key.options.method) ? fuse_baseline(*this, counts, size, flux)
-                                         : kernels().fuse(tables, counts, size, flux);
+bool Plan::fuse(const CountsRun* counts, std::size_t size, float* flux,
+                const Correction* correction) const {
+  if (!is_baseline(key.options.method))
+    return kernels().fuse(tables, counts, size, flux, correction);
+  if (!fuse_baseline(*this, counts, size, flux)) return false;
+  if (correction != nullptr) kernels().correct(*correction, 0, size, flux);
+  return true;
 }
 
 std::shared_ptr<const Plan> cached_plan(PlanKey key) {

@@ -31,7 +31,8 @@ struct Plan {
   Plan& operator=(const Plan&) = delete;
 
   /// Fuses a run of pixels, with the brackets in `order`. False if a count is above its full sum.
-  bool fuse(const CountsRun* counts, std::size_t size, float* flux) const;
+  bool fuse(const CountsRun* counts, std::size_t size, float* flux,
+            const Correction* correction = nullptr) const;
 
   PlanKey key;
   Moments dark_frame;
@@ -48,7 +49,7 @@ struct Plan {
   FuseTables tables = {};
   Stabiliser rate_stabiliser;
   /// By number of frames.
-  std::map<std::uint64_t, Stabiliser> sum_stabilisers;
+  std::map<std::uint64_t, SumStabiliser> sum_stabilisers;
 };
 
 /// The plan for a key, from a cache of the last few.

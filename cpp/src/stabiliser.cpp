@@ -13,6 +13,18 @@ namespace {
 constexpr double anscombe = 3.0 / 8;
 constexpr std::size_t most_levels = 128;
 
+/// A prime, so that any step runs through all the quantiles.
+constexpr std::size_t quantile_count = 2039;
+
+/// Evenly likely sums, for taking expectations without random numbers.
+std::vector<std::uint32_t> likely_sums(const Response& response, std::uint64_t frames,
+                                       double theta) {
+  std::vector<double> chances(quantile_count);
+  for (std::size_t i = 0; i < quantile_count; ++i)
+    chances[i] = (static_cast<double>(i) + 0.5) / quantile_count;
+  return sum_quantiles(response, frames, theta, chances, 50);
+}
+
 /// Builds the inverse at each of `truths`. The expectation differs little and smoothly from the
 /// transform of the truth, so draw(i), noisy values for truths[i], is called at a few levels only.
 template <class Draw>
@@ -48,7 +60,7 @@ std::vector<float> estimates_at(const Plan& plan, const Response& response, doub
   std::size_t step = 1;
   for (const std::size_t m : plan.order) {
     const auto [seconds, frames] = plan.key.schedule[m];
-    const std::vector<std::uint32_t> quantiles = sum_quantiles(response, frames, rate * seconds);
+    const std::vector<std::uint32_t> quantiles = likely_sums(response, frames, rate * seconds);
     sums.emplace_back(quantile_count);
     for (std::size_t i = 0; i < quantile_count; ++i) {
       sums.back()[i] = quantiles[(i * step + step / 2) % quantile_count];
@@ -100,7 +112,7 @@ Stabiliser stabilise_rate(const Plan& plan, const Response& response) {
   return found;
 }
 
-Stabiliser stabilise_sum(const Response& response, std::uint64_t frames) {
+SumStabiliser stabilise_sum(const Response& response, std::uint64_t frames) {
   const bool binary = response.max_count() == 1;
   const auto count = static_cast<double>(frames);
   const double full = count * response.max_count();
@@ -111,7 +123,7 @@ Stabiliser stabilise_sum(const Response& response, std::uint64_t frames) {
 
   std::vector<double> thetas;
   std::vector<double> sums;
-  Stabiliser found;
+  SumStabiliser found;
   double level = 0;
   double spread = std::sqrt(count * response.at(0).variance + anscombe);
   found.forward.add(0, binary ? binomial(0) : 0);
@@ -123,6 +135,8 @@ Stabiliser stabilise_sum(const Response& response, std::uint64_t frames) {
     if (sums.empty() || sum > last) {
       level += 2 * (sum - last) / (spread + next);
       found.forward.add(sum, binary ? binomial(sum) : level);
+      found.sum.add(theta, sum);
+      found.theta.add(sum, theta);
       thetas.push_back(theta);
       sums.push_back(sum);
     }
@@ -130,9 +144,8 @@ Stabiliser stabilise_sum(const Response& response, std::uint64_t frames) {
     const double to_knee = std::max(response.knee() - theta, 0.0);
     theta += std::min(0.03 * theta + 0.01 / count, 0.05 * response.knee_width() + 0.03 * to_knee);
   }
-  found.inverse = unbiased_inverse(found.forward, sums, [&](std::size_t i) {
-    return sum_quantiles(response, frames, thetas[i]);
-  });
+  found.inverse = unbiased_inverse(
+      found.forward, sums, [&](std::size_t i) { return likely_sums(response, frames, thetas[i]); });
   return found;
 }
 

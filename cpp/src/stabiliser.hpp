@@ -28,10 +28,16 @@ struct Stabiliser {
   Curve inverse;
 };
 
+struct SumStabiliser : Stabiliser {
+  /// The expected sum at a theta, and back.
+  Curve sum;
+  Curve theta;
+};
+
 /// For the rate that a plan estimates: the integral of the square root of the information.
 Stabiliser stabilise_rate(const Plan& plan, const Response& response);
 
 /// For one bracket's sum: the binomial Anscombe transform, or its like for more bits.
-Stabiliser stabilise_sum(const Response& response, std::uint64_t frames);
+SumStabiliser stabilise_sum(const Response& response, std::uint64_t frames);
 
 }  // namespace qishdr::detail

@@ -1,19 +1,20 @@
-// Evenly likely values of a bracket's sum, for taking expectations without random numbers.
+// The distribution of a bracket's sum.
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "response.hpp"
 
 namespace qishdr::detail {
 
-/// A prime, so that any step runs through all the quantiles.
-inline constexpr std::size_t quantile_count = 2039;
-
-/// The quantiles, ascending or descending, of the binomial, Poisson or negative binomial
-/// distribution that has the sum's mean and variance. At 1 bit that is the sum's own.
+/// The sums that a bracket stays at or below with each of these chances, which ascend. They come
+/// from the binomial, Poisson or negative binomial distribution that has the sum's mean and
+/// variance; at 1 bit that is the sum's own. Above a standard deviation of `widest`, a narrower one
+/// is stretched, to save time.
 std::vector<std::uint32_t> sum_quantiles(const Response& response, std::uint64_t frames,
-                                         double theta);
+                                         double theta, std::span<const double> chances,
+                                         double widest);
 
 }  // namespace qishdr::detail

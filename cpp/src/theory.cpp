@@ -8,6 +8,7 @@
 #include "parallel.hpp"
 #include "require.hpp"
 #include "response.hpp"
+#include "sum_quantiles.hpp"
 
 namespace qishdr {
 
@@ -117,6 +118,16 @@ std::vector<FluxRange> usable_ranges(const AnySensor& sensor, std::span<const Ex
     if (!inside) ranges.back().high = before;
   }
   return ranges;
+}
+
+SumRange likely_range(const Sensor& sensor, const Exposure& exposure, double flux, double chance) {
+  validate(sensor, exposure);
+  require(flux >= 0, "flux must be 0 or more, got ", flux);
+  require(chance >= 1e-13 && chance <= 0.5, "the chance must be from 1e-13 to 0.5, got ", chance);
+  const double chances[] = {chance, 1 - chance};
+  const double theta = exposure.seconds * (flux + sensor.dark_current);
+  const auto sums = sum_quantiles(Response(sensor), exposure.frames, theta, chances, 1e5);
+  return {sums[0], sums[1]};
 }
 
 void signal_density(double theta, double read_noise, std::span<const double> signal,

@@ -10,29 +10,33 @@ from . import _core
 from ._accumulate import Accumulator, accumulate
 from ._bracket import Bracket
 from ._build_info import build_info
+from ._calibration import Calibration
 from ._fuse import fuse
 from ._image import HDRImage
 from ._sensor import Sensor
 from ._simulate import simulate, simulate_bracket
 
 if _typing.TYPE_CHECKING:
+    from . import calibrate, io, metrics, plot, theory
     from . import dask as dask
-    from . import io, metrics, plot, theory
-    from .io import read_bracket, read_capture
+    from .io import read_bracket, read_calibration, read_capture
 
 __version__ = _core.version()
 __all__ = [
     "Accumulator",
     "Bracket",
+    "Calibration",
     "HDRImage",
     "Sensor",
     "accumulate",
     "build_info",
+    "calibrate",
     "fuse",
     "io",
     "metrics",
     "plot",
     "read_bracket",
+    "read_calibration",
     "read_capture",
     "simulate",
     "simulate_bracket",
@@ -42,7 +46,7 @@ __all__ = [
 
 def __getattr__(name: str) -> _typing.Any:
     """Load a topic module on first use."""
-    if name in ("read_bracket", "read_capture"):
+    if name in ("read_bracket", "read_calibration", "read_capture"):
         return getattr(__getattr__("io"), name)
     # A star import must work without Dask, so it is not in __all__.
     if name in (*__all__, "dask"):

@@ -9,7 +9,8 @@ from typing import Any, Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _chunks, _core, _exposure
+from . import _bayer, _checks, _chunks, _core, _exposure
+from ._analogue import Analogue
 from ._bracket import Bracket
 
 
@@ -31,6 +32,10 @@ class Accumulator:
         packed: bool = False,
         width: int | None = None,
         bit_order: Literal["big", "little"] = "big",
+        gain: float | None = None,
+        offset: float = 0,
+        max_count: int | None = None,
+        bayer: _bayer.Pattern | None = None,
         threads: int | None = None,
     ) -> None:
         self._exposure = _exposure.seconds(exposure)
@@ -40,6 +45,10 @@ class Accumulator:
             raise ValueError("width and bit_order describe packed frames; add packed=True")
         self._width = None if width is None else _checks.integer("width", width, 1, 2**48)
         self._bit_order = bit_order
+        self._analogue = Analogue.of(gain, offset, max_count)
+        if packed and self._analogue:
+            raise ValueError("packed frames are single bits, and take no gain")
+        self._bayer = _bayer.checked(bayer)
         self._threads = _checks.threads(threads)
         self._lock = threading.Lock()
         self._shape: tuple[int, ...] = ()
@@ -91,11 +100,11 @@ class Accumulator:
     ) -> _core.Accumulator:
         """The running sums with `stack` added, if it goes in at once; otherwise its own sums."""
         sums = None
-        for piece in _chunks.pieces(stack, self._packed, convert=convert):
+        for piece, rounding in _chunks.pieces(stack, self._packed, self._analogue, convert=convert):
             if sums is None:
                 at_once = len(piece) == stack.shape[0] and stack.dtype != np.bool_
                 sums = self._sums if at_once and self._sums else _core.Accumulator(*(*shape, 1)[:3])
-            sums.add(piece, self._sample_type(piece), self._threads)
+            sums.add(piece, self._sample_type(piece), rounding, self._threads)
         assert sums is not None
         return sums
 
@@ -119,6 +128,7 @@ class Accumulator:
                 )
             width = self._width or 8 * width
         shape = (height, width, *channels)
+        _bayer.checked(self._bayer, shape)
         if self._sums is not None and shape != self._shape:
             raise ValueError(
                 f"frame {self.frames} has shape {shape}, but earlier frames have {self._shape}"
@@ -136,7 +146,11 @@ class Accumulator:
             raise ValueError("there are no frames to sum")
         counts = self._sums.counts().reshape(self._shape)
         return Bracket(
-            counts if shared else counts.copy(), self.frames, self._exposure, peak=self._sums.peak
+            counts if shared else counts.copy(),
+            self.frames,
+            self._exposure,
+            peak=self._sums.peak,
+            bayer=self._bayer,
         )
 
 
@@ -147,23 +161,43 @@ def accumulate(
     packed: bool = False,
     width: int | None = None,
     bit_order: Literal["big", "little"] = "big",
+    gain: float | None = None,
+    offset: float = 0,
+    max_count: int | None = None,
+    bayer: _bayer.Pattern | None = None,
     threads: int | None = None,
 ) -> Bracket:
     """Sum the frames of one exposure. Memory does not grow with their number.
 
     Args:
         frames: An array of shape (T, H, W) or (T, H, W, C), which may be strided, memory-mapped,
-            h5py or Zarr; or an iterable of single frames. Values are whole photon counts.
+            h5py or Zarr; or an iterable of single frames. Values are whole photon counts, unless
+            there is a `gain`.
         exposure: The time of one frame, in seconds or as text such as ``"10us"``.
         packed: The width axis holds eight 1-bit pixels a byte, as from `numpy.packbits`.
         width: The true width of packed frames, if their rows are padded.
         bit_order: Whether the first packed pixel is a byte's high ("big") or low ("little") bit.
+        gain: The counts per electron of analogue frames. Each sample is then rounded to the photon
+            number ``(sample − offset) / gain``, and clipped to between 0 and `max_count`.
+        offset: Their value at no electrons.
+        max_count: That of the `Sensor` that they will be fused with; by default 65,535.
+        bayer: The pattern of a colour mosaic, such as "RGGB"; see `Bracket`.
         threads: The number of threads; by default, all that the process may use.
 
     >>> accumulate(np.full((5, 1, 1), 0b10100000, np.uint8), 1e-3, packed=True, width=3).counts
     array([[5, 0, 5]], dtype=uint16)
     """
-    total = Accumulator(exposure, packed=packed, width=width, bit_order=bit_order, threads=threads)
+    total = Accumulator(
+        exposure,
+        packed=packed,
+        width=width,
+        bit_order=bit_order,
+        gain=gain,
+        offset=offset,
+        max_count=max_count,
+        bayer=bayer,
+        threads=threads,
+    )
     if _is_stored_array(frames) or _is_array_in_memory(frames):
         total.add(cast(ArrayLike, frames))
     elif isinstance(frames, Iterable) and not isinstance(frames, str | bytes | os.PathLike):

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core, _exposure
+from . import _bayer, _calibration, _checks, _core, _exposure
+from ._binning import Blocks
+from ._calibration import Calibration
 from ._checks import Counts
+from ._files import archives
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -23,6 +27,9 @@ class Bracket:
         frames: The number of frames in the sum.
         exposure: The time of one frame, in seconds or as text such as ``"10us"``.
         peak: The highest value in any single frame, if known. `fuse` checks it against the sensor.
+        bayer: For a colour mosaic, the filters of the first two pixels of the first two rows:
+            "RGGB", "GRBG", "GBRG" or "BGGR". Binning, filling and denoising keep its colours
+            apart.
 
     >>> a = Bracket([[1, 0], [3, 2]], frames=4, exposure="1ms")
     >>> (a + a).binned(2).counts.tolist(), (a + a).binned(2).frames
@@ -33,16 +40,29 @@ class Bracket:
     frames: int
     exposure: float
     peak: int | None
+    bayer: _bayer.Pattern | None
+    #: The side of the blocks of jots that were summed by `binned`.
+    binning: int
+    _patched: int
 
     def __init__(
-        self, counts: ArrayLike, frames: int, exposure: float | str, *, peak: int | None = None
+        self,
+        counts: ArrayLike,
+        frames: int,
+        exposure: float | str,
+        *,
+        peak: int | None = None,
+        bayer: _bayer.Pattern | None = None,
     ) -> None:
         vars(self).update(
             frames=_checks.integer("frames", frames, 1, _core.MAX_SUM),
             exposure=_exposure.seconds(exposure),
             peak=None if peak is None else _checks.integer("peak", peak, 0, _core.MAX_COUNT),
             counts=_as_counts(counts),
+            binning=1,
+            _patched=1,
         )
+        vars(self).update(bayer=_bayer.checked(bayer, self.shape))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,7 +74,10 @@ class Bracket:
         vars(self).update(state, counts=_as_counts(state["counts"]))
 
     def __repr__(self) -> str:
-        return f"Bracket(shape={self.shape}, frames={self.frames}, exposure={self.exposure:g})"
+        bayer = f", bayer={self.bayer!r}" if self.bayer else ""
+        return (
+            f"Bracket(shape={self.shape}, frames={self.frames}, exposure={self.exposure:g}{bayer})"
+        )
 
     def __add__(self, other: "Bracket") -> "Bracket":
         """Join two brackets of one exposure and shape."""
@@ -67,28 +90,77 @@ class Bracket:
             )
         if self.shape != other.shape:
             raise ValueError(f"cannot add brackets of shapes {self.shape} and {other.shape}")
+        alike([self, other])
         peak = None if self.peak is None or other.peak is None else max(self.peak, other.peak)
         counts = np.add(self.counts, other.counts, dtype=np.uint64)
-        return Bracket(counts, self.frames + other.frames, self.exposure, peak=peak)
+        return changed(self, counts=counts, frames=self.frames + other.frames, peak=peak)
 
-    def binned(self, factor: int) -> "Bracket":
-        """Sum blocks of `factor` × `factor` jots.
+    def binned(self, factor: int, *, calibration: Calibration | None = None) -> "Bracket":
+        """Sum blocks of `factor` × `factor` jots; in a mosaic, of one colour, giving a mosaic.
 
         The result has `factor`² times the frames, so flux stays per jot. Rows and columns that
-        do not fill a block are dropped.
+        do not fill a block are dropped. `fuse` bins a full-size calibration to match.
+
+        Args:
+            factor: The side of a block.
+            calibration: The one that `fuse` will get. With it, good jots stand in for the bad ones
+                of their block; without it, one bad jot makes its whole block bad.
         """
-        factor = _checks.integer("the binning factor", factor, 1, min(self.shape[:2]))
-        height, width = (size // factor for size in self.shape[:2])
-        blocks = self.counts[: height * factor, : width * factor]
-        rows = blocks.reshape(height, factor, *blocks.shape[1:]).sum(1, dtype=np.uint64)
-        counts = sum(rows[:, column::factor] for column in range(factor))
-        return Bracket(counts, self.frames * factor**2, self.exposure, peak=self.peak)
+        largest = min(self.shape[:2]) // (2 if self.bayer else 1)
+        factor = _checks.integer("the binning factor", factor, 1, largest)
+        blocks, counts, patched = Blocks(factor, self.bayer is not None), self.counts, self._patched
+        calibration = _calibration.checked(calibration)
+        if calibration is not None and calibration.bad is not None:
+            if self.binning > 1:
+                raise ValueError("bad jots can be left out only in a bracket's first binning")
+            _calibration.check_shape(calibration, self.shape)
+            counts, patched = blocks.patched(counts, calibration.bad), factor
+        return changed(
+            self,
+            counts=blocks.sum(counts, np.uint64),
+            frames=self.frames * factor**2,
+            binning=self.binning * factor,
+            _patched=patched,
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an ``.npz`` file, which `read_bracket` loads."""
-        from .io._saved import write_bracket
+        fields = {name.lstrip("_"): value for name, value in vars(self).items()}
+        archives.write(Path(path), "bracket", fields)
 
-        write_bracket(Path(path), self)
+
+def changed(bracket: Bracket, **changes: Any) -> Bracket:
+    fields = vars(bracket) | changes
+    history = {name: fields.pop(name) for name in ("binning", "_patched")}
+    result = Bracket(**fields)
+    vars(result).update(history)
+    return result
+
+
+def layout(bracket: Bracket) -> _calibration.Layout:
+    return _calibration.Layout(
+        bracket.shape, bracket.bayer is not None, bracket.binning, bracket._patched
+    )
+
+
+def alike(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:
+    """Check that these are brackets of the same pixels."""
+    if not isinstance(brackets, Iterable):
+        raise TypeError(f"brackets must be a list of Bracket, got {type(brackets).__name__}")
+    found = tuple(brackets)
+    for m, bracket in enumerate(found):
+        if not isinstance(bracket, Bracket):
+            raise TypeError(
+                f"bracket {m} is a {type(bracket).__name__}, not a Bracket; "
+                "make one with qishdr.accumulate(frames, exposure)"
+            )
+        for name in ("shape", "bayer", "binning"):
+            own, first = getattr(bracket, name), getattr(found[0], name)
+            if own != first:
+                raise ValueError(f"bracket {m} has {name} {own}, but bracket 0 has {first}")
+        if bracket._patched != found[0]._patched:
+            raise ValueError(f"only one of brackets 0 and {m} was binned with a calibration")
+    return found
 
 
 def _as_counts(counts: ArrayLike) -> Counts:

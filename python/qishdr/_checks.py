@@ -1,6 +1,8 @@
 """Argument checks shared by the public functions."""
 
+import math
 import numbers
+from collections.abc import Sequence
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -26,6 +28,12 @@ def real(name: str, value: object) -> float:
         return float(value)
     except OverflowError:
         raise ValueError(f"{name} is too large") from None
+
+
+def within(name: str, value: object, low: float, high: float) -> float:
+    if not low <= (number := real(name, value)) <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, got {number}")
+    return number
 
 
 def flag(name: str, value: object) -> bool:
@@ -68,6 +76,12 @@ def image_shape(name: str, shape: tuple[int, ...]) -> None:
         raise ValueError(f"{name} has no pixels: its shape is {shape}")
 
 
+def plausible_size(shape: Sequence[int]) -> None:
+    """No sensor has frames this large, so a header that claims it is damaged."""
+    if math.prod(shape) > 2**30:
+        raise ValueError(f"it claims images of shape {tuple(shape)}, above 2^30 samples")
+
+
 def whole_numbers(name: str, array: NDArray[Any], limit: int) -> int:
     """Check that all values are whole and from 0 to `limit`, and return the highest."""
     highest = array.max().item()
@@ -80,6 +94,6 @@ def whole_numbers(name: str, array: NDArray[Any], limit: int) -> int:
     if array.dtype.kind == "f" and (fractional := array != np.floor(array)).any():
         raise ValueError(
             f"{name} must be whole photon counts, but hold the fractional value "
-            f"{array[fractional][0]}; round analogue data to electrons first"
+            f"{array[fractional][0]}; for analogue frames, give their gain and offset"
         )
     return int(highest)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks, _core
+from ._analogue import Analogue
 from ._checks import Counts
 
 # Ctrl-C is seen between pieces, so even those that cost no memory are bounded.
@@ -18,15 +19,19 @@ MAPPED_BYTES = 32 << 20
 COPIED_BYTES = 8 << 20
 
 
-def pieces(stack: Any, packed: bool, *, convert: bool) -> Iterator[Counts]:
+def pieces(
+    stack: Any, packed: bool, analogue: Analogue | None, *, convert: bool
+) -> Iterator[tuple[Counts, _core.Analogue | None]]:
     """Yield uint8 or uint16 arrays of shape (frames, H, row) that together cover `stack`.
 
-    They are views where possible, unless `convert` is set.
+    They are views where possible, unless `convert` is set. With each comes the rounding that the
+    kernel has to do.
     """
     mapping = _shared_mapping(stack)
     if isinstance(stack, np.ndarray):
         frame_bytes = stack[0].nbytes
-        budget = _IN_PLACE_BYTES if _is_readable(stack) and not convert else COPIED_BYTES
+        in_place = _is_readable(stack) and not convert and (not analogue or stack.itemsize == 2)
+        budget = _IN_PLACE_BYTES if in_place else COPIED_BYTES
         if mapping is not None:
             budget = min(budget, MAPPED_BYTES)
             # Reading part of a frame brings in the pages around it too.
@@ -36,11 +41,15 @@ def pieces(stack: Any, packed: bool, *, convert: bool) -> Iterator[Counts]:
         step = stored_step(stack, COPIED_BYTES)
     for start in range(0, stack.shape[0], step):
         piece = _checks.numeric("frames", stack[start : start + step])
-        if convert or not _is_readable(piece):
+        rounding = None
+        if analogue is not None:
+            piece, rounding = analogue.prepare(piece)
+            piece = piece if _is_readable(piece) else piece.copy()
+        elif convert or not _is_readable(piece):
             piece = _converted(piece, packed)
         if piece.dtype == np.bool_:
             piece = piece.view(np.uint8)
-        yield piece.reshape(len(piece), piece.shape[1], -1)
+        yield piece.reshape(len(piece), piece.shape[1], -1), rounding
         if mapping is not None:
             # The pages stay in the system's cache; they only leave this process's resident set.
             with contextlib.suppress(OSError):

@@ -35,6 +35,9 @@ _Schedule: TypeAlias = Sequence[tuple[float, int]]
 def snr(sensor: _AnySensor, schedule: _Schedule, flux: _Doubles, /) -> _Doubles: ...
 def weights(sensor: _AnySensor, schedule: _Schedule, flux: _Doubles, /) -> _Doubles: ...
 def usable_ranges(sensor: _AnySensor, schedule: _Schedule, /) -> list[tuple[float, float]]: ...
+def likely_range(
+    sensor: Sensor, seconds: float, frames: int, flux: float, chance: float, /
+) -> tuple[int, int]: ...
 def signal_density(theta: float, read_noise: float, signal: _Doubles, /) -> _Doubles: ...
 def plan(
     sensor: Sensor,
@@ -64,9 +67,14 @@ class SampleType:
     packed_big: ClassVar[SampleType]
     packed_little: ClassVar[SampleType]
 
+class Analogue:
+    def __init__(self, gain: float, offset: float, max_count: int, /) -> None: ...
+
 class Accumulator:
     def __init__(self, height: int, width: int, channels: int, /) -> None: ...
-    def add(self, frames: _Counts, type: SampleType, threads: int, /) -> None: ...
+    def add(
+        self, frames: _Counts, type: SampleType, analogue: Analogue | None, threads: int, /
+    ) -> None: ...
     def merge(self, other: Accumulator, /) -> None: ...
     def counts(self) -> _Counts:
         """A flat view, valid until the next add or merge."""
@@ -74,6 +82,27 @@ class Accumulator:
     def frames(self) -> int: ...
     @property
     def peak(self) -> int: ...
+
+class Calibration:
+    def __init__(
+        self,
+        model: NDArray[Any],
+        dark: _Floats | None,
+        gain: _Floats | None,
+        bad: NDArray[np.bool_] | None,
+        mosaic: bool,
+        /,
+    ) -> None:
+        """`model` gives the shape."""
+    @property
+    def reach(self) -> int: ...
+
+class Processing:
+    def __init__(self, mosaic: bool, calibration: Calibration | None, /) -> None: ...
+
+def demosaic(
+    mosaic: _Floats, pattern: int, white_balance: Sequence[float], threads: int, /
+) -> _Floats: ...
 
 class Fusion:
     def __init__(
@@ -90,17 +119,21 @@ class Fusion:
         self,
         counts: Sequence[_Counts],
         out: _Floats,
+        processing: Processing,
         denoise: Denoise,
         strength: float,
         denoiser: Callable[[_Floats, float], _Floats] | None,
-        mosaic: bool,
         threads: int,
         /,
     ) -> tuple[int, int] | None:
         """Returns the longer and the shorter of two brackets that contradict each other."""
-    def sigma(self, flux: _Floats, threads: int, /) -> _Floats: ...
-    def weights(self, flux: _Floats, brackets: int, threads: int, /) -> _Floats: ...
-    def saturated(self, counts: Sequence[_Counts], threads: int, /) -> NDArray[np.uint8]: ...
+    def sigma(self, flux: _Floats, processing: Processing, threads: int, /) -> _Floats: ...
+    def weights(
+        self, flux: _Floats, brackets: int, processing: Processing, threads: int, /
+    ) -> _Floats: ...
+    def saturated(
+        self, counts: Sequence[_Counts], processing: Processing, threads: int, /
+    ) -> NDArray[np.uint8]: ...
 
 def simulate(
     sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /

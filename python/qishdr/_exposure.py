@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
 
+import numpy as np
+
 from . import _checks, _core
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
@@ -25,12 +27,7 @@ def seconds(exposure: object) -> float:
 
 def schedule(exposures: object, frames: object) -> list[tuple[float, int]]:
     """(seconds, frames) from one exposure or several, and one frame count or one for each."""
-    times = (
-        list(exposures)
-        if isinstance(exposures, Iterable) and not isinstance(exposures, str)
-        else [exposures]
-    )
-    counts = list(frames) if isinstance(frames, Iterable) else [frames]
+    times, counts = _one_or_several(exposures), _one_or_several(frames)
     counts = counts * len(times) if len(counts) == 1 else counts
     if len(counts) != len(times):
         raise ValueError(f"there are {len(times)} exposures but {len(counts)} frame counts")
@@ -38,6 +35,12 @@ def schedule(exposures: object, frames: object) -> list[tuple[float, int]]:
         (seconds(time), _checks.integer("frames", count, 1, _core.MAX_SUM))
         for time, count in zip(times, counts, strict=True)
     ]
+
+
+def _one_or_several(value: object) -> list[object]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _parse(text: str) -> float:

@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _checks
-from ._bracket import Bracket
+from . import _calibration, _checks
+from ._bracket import Bracket, alike
+from ._calibration import Calibration
 from ._denoising import Denoiser, core_denoising
 from ._exposure import describe
-from ._image import HDRImage, Recipe
+from ._image import HDRImage
+from ._recipe import Recipe
 from ._sensor import Sensor
 
 
@@ -27,6 +29,7 @@ def fuse(
     denoise: bool | Literal["brackets"] = False,
     denoiser: Denoiser | None = None,
     strength: float = 1,
+    calibration: Calibration | None = None,
     threads: int | None = None,
     out: NDArray[np.float32] | None = None,
 ) -> HDRImage:
@@ -51,6 +54,7 @@ def fuse(
         denoiser: A function ``(image, sigma) -> image`` in place of the built-in denoiser. It is
             given each colour as a float32 (H, W) array with white Gaussian noise.
         strength: The `sigma` that the denoiser is given, from 0.01 to 100; the true one is 1.
+        calibration: Per-pixel dark rate, gain and bad pixels, applied before denoising.
         threads: The number of threads, which does not change the result.
         out: A contiguous float32 array of the brackets' shape, to become `.flux`.
 
@@ -63,8 +67,9 @@ def fuse(
     """
     _checks.choice("method", method, "snr", "mle", "sum", "cis")
     _checks.choice("start", start, "unsaturated", "equal")
+    denoising = core_denoising(denoise, strength, denoiser)
     recipe = Recipe(
-        brackets=_checked_brackets(brackets),
+        brackets=alike(brackets),
         sensor=sensor,
         method=method,
         iterations=None
@@ -72,14 +77,17 @@ def fuse(
         else _checks.integer("iterations", iterations, 0, 1000),
         equal_start=start == "equal",
         clip=_checks.flag("clip", clip),
+        calibration=_calibration.checked(calibration),
+        denoise=denoise if isinstance(denoise, str) else bool(denoise),
         threads=_checks.threads(threads),
     )
-    denoising = core_denoising(denoise, strength, denoiser)
     fusion = recipe.fusion()
-    _check_peaks(recipe.brackets, sensor)
+    check_peaks(recipe.brackets, sensor)
     shape = recipe.brackets[0].shape
     flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
-    if conflict := fusion.fuse(recipe.counts, flux, *denoising, False, recipe.threads):
+    if conflict := fusion.fuse(
+        recipe.counts, flux, recipe.processing(), *denoising, recipe.threads
+    ):
         longer, shorter = (f"{m} ({describe(recipe.brackets[m].exposure)})" for m in conflict)
         warnings.warn(
             f"the brightness of brackets {longer} and {shorter} contradicts their exposure times; "
@@ -96,23 +104,6 @@ def check_options(
     fuse([Bracket([[0]], frames, exposure) for exposure, frames in schedule], sensor, **options)
 
 
-def _checked_brackets(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:
-    if not isinstance(brackets, Iterable):
-        raise TypeError(f"brackets must be a list of Bracket, got {type(brackets).__name__}")
-    found = tuple(brackets)
-    for m, bracket in enumerate(found):
-        if not isinstance(bracket, Bracket):
-            raise TypeError(
-                f"bracket {m} is a {type(bracket).__name__}, not a Bracket; "
-                "make one with qishdr.accumulate(frames, exposure)"
-            )
-        if bracket.shape != found[0].shape:
-            raise ValueError(
-                f"bracket {m} has shape {bracket.shape}, but bracket 0 has {found[0].shape}"
-            )
-    return found
-
-
 def _checked_out(out: object, brackets: Sequence[Bracket]) -> NDArray[np.float32]:
     if not isinstance(out, np.ndarray) or out.dtype != np.float32:
         raise TypeError(f"out must be a float32 array, got {getattr(out, 'dtype', type(out))}")
@@ -125,13 +116,13 @@ def _checked_out(out: object, brackets: Sequence[Bracket]) -> NDArray[np.float32
     return out
 
 
-def _check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
+def check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
     for m, bracket in enumerate(brackets):
         if bracket.peak is not None and bracket.peak > sensor.max_count:
             raise ValueError(
                 f"bracket {m} has a frame value of {bracket.peak}, above the sensor's max_count of "
-                f"{sensor.max_count}; check the bit depth, and whether the frames are bit-packed "
-                "or scaled"
+                f"{sensor.max_count}; check the bit depth, and whether the frames are bit-packed, "
+                "scaled or analogue (which take a gain and a max_count)"
             )
     peak = max(bracket.peak or 0 for bracket in brackets)
     is_bit_depth = 0 < peak < sensor.max_count and peak & (peak + 1) == 0

@@ -1,7 +1,6 @@
 """The result of fusion."""
 
 import os
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,38 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _checks, _core, _tonemap
-from ._bracket import Bracket
-from ._checks import Counts
-from ._sensor import Sensor, core_sensor
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """The checked arguments of one call to `fuse`."""
-
-    brackets: tuple[Bracket, ...]
-    sensor: Sensor
-    method: str
-    iterations: int | None
-    equal_start: bool
-    clip: bool
-    threads: int
-
-    @property
-    def counts(self) -> list[Counts]:
-        return [bracket.counts for bracket in self.brackets]
-
-    def fusion(self) -> _core.Fusion:
-        schedule = [(bracket.exposure, bracket.frames) for bracket in self.brackets]
-        return _core.Fusion(
-            core_sensor(self.sensor),
-            schedule,
-            getattr(_core.Method, self.method),
-            self.iterations,
-            self.equal_start,
-            self.clip,
-        )
+from . import _bayer, _calibration, _checks, _core, _tonemap, _white_balance
+from ._files.images import write_layers
+from ._recipe import Recipe
 
 
 class HDRImage:
@@ -66,6 +36,11 @@ class HDRImage:
         """Photoelectrons per second per pixel, with the dark current taken off."""
         return self._flux
 
+    @property
+    def bayer(self) -> _bayer.Pattern | None:
+        """The pattern, if this is a colour mosaic."""
+        return self._recipe.brackets[0].bayer if self.flux.ndim == 2 else None
+
     @cached_property
     def sigma(self) -> NDArray[np.float32]:
         """The predicted standard deviation of `flux`, for the method that made it.
@@ -73,7 +48,10 @@ class HDRImage:
         After denoising, it is the noise that one pixel of this flux had before: what the denoiser
         started from, not the error that it left.
         """
-        return self._recipe.fusion().sigma(self.flux, self._recipe.threads)
+        recipe = self._recipe
+        sigma = recipe.fusion().sigma(self.flux, recipe.processing(), recipe.threads)
+        maps = recipe.maps()
+        return sigma if maps is None or maps.noise is None else sigma * maps.noise
 
     @cached_property
     def snr(self) -> NDArray[np.float32]:
@@ -84,14 +62,35 @@ class HDRImage:
     def weights(self) -> NDArray[np.float32]:
         """Each bracket's share at the fused flux: one plane a bracket, in the caller's order."""
         recipe = self._recipe
-        planes = recipe.fusion().weights(self.flux, len(recipe.brackets), recipe.threads)
+        planes = recipe.fusion().weights(
+            self.flux, len(recipe.brackets), recipe.processing(), recipe.threads
+        )
         return planes.reshape(-1, *self.flux.shape)
 
     @cached_property
     def saturated(self) -> NDArray[np.bool_]:
         """True where a pixel is full in every bracket, so that `flux` is a lower bound."""
-        mask = self._recipe.fusion().saturated(self._recipe.counts, self._recipe.threads)
+        recipe = self._recipe
+        mask = recipe.fusion().saturated(recipe.counts, recipe.processing(), recipe.threads)
         return mask.view(np.bool_)
+
+    def demosaic(self, *, white_balance: _white_balance.WhiteBalance = (1, 1, 1)) -> "HDRImage":
+        """The (H, W, 3) image of a Bayer mosaic, interpolated in linear light and along edges.
+
+        Its other layers are the mosaic's, interpolated within each colour.
+
+        Args:
+            white_balance: The factors for red, green and blue; or "grey", for those that make the
+                scene's average colour grey and leave green as it is.
+        """
+        if (pattern := self.bayer) is None:
+            raise ValueError(
+                'this is not a mosaic; give accumulate or the reader bayer="RGGB" or the like'
+            )
+        factors = _white_balance.checked(white_balance) or _white_balance.grey_world(
+            _bayer.spread(self.flux, pattern), _bayer.spread(self.saturated, pattern) > 0
+        )
+        return _ColourImage(self, pattern, factors)
 
     def preview(self, *, tone_map: _tonemap.ToneMap = "log") -> NDArray[np.uint8]:
         """An 8-bit picture of the same shape as `flux`.
@@ -99,7 +98,7 @@ class HDRImage:
         "log" keeps the order of brightness; "local" gives detail the same contrast in lamp and
         shadow.
         """
-        return _tonemap.picture(self.flux, tone_map)
+        return _tonemap.picture(self._shown(), tone_map)
 
     def save(
         self,
@@ -114,15 +113,56 @@ class HDRImage:
         ``.png`` is `preview` with this `tone_map`. `layers` adds `sigma`, `snr` and `saturated`
         to an EXR file.
         """
-        from .io._images import write_layers
-
         names = ("sigma", "snr", "saturated") if _checks.flag("layers", layers) else ()
-        metadata = {
-            "version": _core.version(),
-            "sensor": vars(self._recipe.sensor),
-            "exposures": [bracket.exposure for bracket in self._recipe.brackets],
-            "frames": [bracket.frames for bracket in self._recipe.brackets],
-        }
+        flux = self._shown() if Path(path).suffix.lower() == ".png" else self.flux
         write_layers(
-            Path(path), self.flux, {n: getattr(self, n) for n in names}, metadata, tone_map
+            Path(path), flux, {n: getattr(self, n) for n in names}, self._facts(), tone_map
         )
+
+    def _shown(self) -> NDArray[np.float32]:
+        return self.flux
+
+    def _facts(self) -> dict[str, object]:
+        recipe = self._recipe
+        maps = list(_calibration.present(recipe.calibration)) if recipe.calibration else None
+        steps = {"denoise": recipe.denoise, "calibration": maps, "bayer": self.bayer}
+        return {
+            "version": _core.version(),
+            "sensor": vars(recipe.sensor),
+            "exposures": [bracket.exposure for bracket in recipe.brackets],
+            "frames": [bracket.frames for bracket in recipe.brackets],
+            "method": recipe.method,
+            **{name: value for name, value in steps.items() if value},
+        }
+
+
+class _ColourImage(HDRImage):
+    """A demosaiced image."""
+
+    def __init__(self, mosaic: HDRImage, pattern: _bayer.Pattern, factors: list[float]) -> None:
+        recipe = mosaic._recipe
+        index = _bayer.PATTERNS.index(pattern)
+        super().__init__(_core.demosaic(mosaic.flux, index, factors, recipe.threads), recipe)
+        self._mosaic, self._factors = mosaic, factors
+        self._pattern: _bayer.Pattern = pattern
+
+    @cached_property
+    def sigma(self) -> NDArray[np.float32]:
+        return _bayer.spread(self._mosaic.sigma, self._pattern) * np.array(
+            self._factors, np.float32
+        )
+
+    @cached_property
+    def weights(self) -> NDArray[np.float32]:
+        return np.stack([_bayer.spread(plane, self._pattern) for plane in self._mosaic.weights])
+
+    @cached_property
+    def saturated(self) -> NDArray[np.bool_]:
+        return _bayer.spread(self._mosaic.saturated, self._pattern) > 0
+
+    def _shown(self) -> NDArray[np.float32]:
+        # White balance would tint a lamp that has filled every colour.
+        return np.where(self.saturated, self.flux.max(2, keepdims=True), self.flux)
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"white_balance": self._factors}

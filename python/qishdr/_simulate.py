@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks, _core, _exposure
+from . import _bayer, _checks, _core, _exposure
 from ._bracket import Bracket
 from ._sensor import Sensor, core_sensor
 
@@ -16,6 +16,7 @@ def simulate(
     *,
     seed: int,
     packed: bool = False,
+    bayer: _bayer.Pattern | None = None,
     threads: int | None = None,
 ) -> _checks.Counts:
     """Draw frames of a still scene: uint8, or uint16 if `max_count` is above 255.
@@ -27,12 +28,13 @@ def simulate(
         frames: The number of frames, which is the first axis of the result.
         seed: Fixes the noise. Different exposures get independent noise from one seed.
         packed: Return 1-bit frames with eight pixels a byte along the width, high bit first.
+        bayer: See an (H, W, 3) scene through this mosaic of filters, giving (H, W) frames.
         threads: The number of threads, which does not change the result.
 
     >>> simulate(np.full((4, 6), 500.0), Sensor(bits=1), "1ms", 10, seed=0).shape
     (10, 4, 6)
     """
-    core, image, draw = _arguments(flux, sensor, exposure, frames, seed, threads)
+    core, image, draw = _arguments(flux, sensor, exposure, frames, seed, bayer, threads)
     if _checks.flag("packed", packed):
         stack = _core.simulate_packed(core, np.atleast_3d(image), *draw)
         return stack if image.ndim == 3 else stack.reshape(stack.shape[:3])
@@ -46,17 +48,24 @@ def simulate_bracket(
     frames: int,
     *,
     seed: int,
+    bayer: _bayer.Pattern | None = None,
     threads: int | None = None,
 ) -> Bracket:
     """The sum of exactly the frames that `simulate` would draw, without storing them."""
-    core, image, draw = _arguments(flux, sensor, exposure, frames, seed, threads)
+    core, image, draw = _arguments(flux, sensor, exposure, frames, seed, bayer, threads)
     sums, peak = _core.simulate_sum(core, image, *draw)
     counts = sums.astype(np.uint16) if int(frames) * peak <= 0xFFFF else sums
-    return Bracket(counts.reshape(image.shape), frames, exposure, peak=peak)
+    return Bracket(counts.reshape(image.shape), frames, exposure, peak=peak, bayer=bayer)
 
 
 def _arguments(
-    flux: ArrayLike, sensor: Sensor, exposure: object, frames: object, seed: object, threads: object
+    flux: ArrayLike,
+    sensor: Sensor,
+    exposure: object,
+    frames: object,
+    seed: object,
+    bayer: object,
+    threads: object,
 ) -> tuple[_core.Sensor, NDArray[np.float64], tuple[float, int, int, int]]:
     core = core_sensor(sensor)
     seconds = _exposure.seconds(exposure)
@@ -64,5 +73,6 @@ def _arguments(
     _core.validate(core, seconds, count)
     image = _checks.numeric("flux", flux)
     _checks.image_shape("flux", image.shape)
+    image = _bayer.sample(image, bayer)
     draw = (seconds, count, _checks.integer("seed", seed, 0, 2**64 - 1), _checks.threads(threads))
     return core, np.require(image, np.float64, ["C", "A"]), draw

@@ -13,18 +13,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _accumulate, _fuse
+from . import _accumulate, _bayer, _calibration, _fuse
 from ._bracket import Bracket
+from ._calibration import Calibration
+from ._extras import optional
 from ._sensor import Sensor
 
-try:
-    import dask.array as da
-    from dask.delayed import delayed
-except ImportError as error:
-    raise ImportError(
-        "qishdr.dask needs Dask; run `pip install 'dask[array]'`, "
-        "or install qishdr with the extra [dask]"
-    ) from error
+da = optional("dask.array", "dask", "qishdr.dask")
+delayed = optional("dask.delayed", "dask", "qishdr.dask").delayed
 
 __all__ = ["LazyBracket", "accumulate", "fuse"]
 
@@ -38,8 +34,9 @@ class LazyBracket:
     shape: tuple[int, ...]
     frames: int
     exposure: float
+    bayer: _bayer.Pattern | None
     _stack: Any
-    _packing: dict[str, Any]
+    _options: dict[str, Any]
 
     def _tiles(self, chunks: tuple[tuple[int, ...], ...]) -> NDArray[Any]:
         """A delayed Bracket for each tile of these chunks of rows and stored columns."""
@@ -49,11 +46,11 @@ class LazyBracket:
         summed = delayed(_accumulate.accumulate, pure=True)
         widths = self._widths(chunks[1])
         for row, column in np.ndindex(tiles.shape):
-            packing = {
-                **self._packing,
-                "width": widths[column] if self._packing["packed"] else None,
+            options = {
+                **self._options,
+                "width": widths[column] if self._options["packed"] else None,
             }
-            parts = [summed(b, self.exposure, threads=1, **packing) for b in blocks[:, row, column]]
+            parts = [summed(b, self.exposure, threads=1, **options) for b in blocks[:, row, column]]
             while len(parts) > 1:
                 pairs = zip(parts[::2], parts[1::2], strict=False)
                 parts = [operator.add(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
@@ -61,7 +58,7 @@ class LazyBracket:
         return tiles
 
     def _widths(self, columns: tuple[int, ...]) -> list[int]:
-        widths = [size * (8 if self._packing["packed"] else 1) for size in columns]
+        widths = [size * (8 if self._options["packed"] else 1) for size in columns]
         return [*widths[:-1], self.shape[1] - sum(widths[:-1])]
 
 
@@ -72,46 +69,68 @@ def accumulate(
     packed: bool = False,
     width: int | None = None,
     bit_order: Literal["big", "little"] = "big",
+    gain: float | None = None,
+    offset: float = 0,
+    max_count: int | None = None,
+    bayer: _bayer.Pattern | None = None,
 ) -> LazyBracket:
     """As `qishdr.accumulate`, for a Dask array chunked in time, space or both."""
     if not isinstance(frames, da.Array):
         raise TypeError(f"frames must be a Dask array, got {type(frames).__name__}")
-    checker = _accumulate.Accumulator(exposure, packed=packed, width=width, bit_order=bit_order)
+    options: dict[str, Any] = {
+        "packed": packed,
+        "bit_order": bit_order,
+        "gain": gain,
+        "offset": offset,
+        "max_count": max_count,
+    }
+    checker = _accumulate.Accumulator(exposure, width=width, bayer=bayer, **options)
     shape = checker._image_shape(frames)
     if frames.shape[0] == 0:
         raise ValueError("there are no frames to sum")
-    packing = {"packed": packed, "bit_order": bit_order}
-    return LazyBracket(shape, frames.shape[0], checker._exposure, frames, packing)
+    return LazyBracket(shape, frames.shape[0], checker._exposure, bayer, frames, options)
 
 
 def fuse(brackets: Sequence[LazyBracket], sensor: Sensor, **options: Any) -> Any:
     """The flux of `qishdr.fuse` as a Dask array, tiled like the first bracket.
 
     `options` are those of `qishdr.fuse`, but for `threads` and `out`. A tile that is denoised
-    borrows a margin from its neighbours.
+    or has bad pixels borrows a margin from its neighbours.
     """
     if not all(isinstance(bracket, LazyBracket) for bracket in brackets):
         raise TypeError("brackets must come from qishdr.dask.accumulate")
     if refused := options.keys() & {"threads", "out"}:
         raise TypeError(f"qishdr.dask.fuse does not take {min(refused)}")
+    calibration = _calibration.checked(options.pop("calibration", None))
     _fuse.check_options(sensor, options, [(b.exposure, b.frames) for b in brackets])
     first = brackets[0]
     for m, bracket in enumerate(brackets):
-        if (bracket.shape, bracket._stack.shape[1:]) != (first.shape, first._stack.shape[1:]):
-            raise ValueError(f"bracket {m} differs from bracket 0 in its shape or its packing")
+        if len({(b.shape, b.bayer, b._stack.shape[1:]) for b in (first, bracket)}) > 1:
+            raise ValueError(f"bracket {m} differs from bracket 0 in its shape, pattern or packing")
     heights, columns = first._stack.chunks[1:3]
     tiles = [bracket._tiles((heights, columns)) for bracket in brackets]
-    margin = _DENOISING_MARGIN if options.get("denoise") else 0
+    margin = _margin(first, calibration, bool(options.get("denoise")))
     rows = []
     for down in _spans(heights, margin):
         parts = []
         for across in _spans(first._widths(columns), margin):
             blocks = [grid[down.chunks, across.chunks].tolist() for grid in tiles]
-            flux = delayed(_fuse_tile)(blocks, down, across, sensor, options)
+            tile = _Tile(down, across, first.bayer, sensor, options, calibration)
+            flux = delayed(_Tile.fuse)(tile, blocks)
             shape = (down.size, across.size, *first.shape[2:])
             parts.append(da.from_delayed(flux, shape, np.float32))
         rows.append(da.concatenate(parts, 1))
     return da.concatenate(rows)
+
+
+def _margin(bracket: LazyBracket, calibration: Calibration | None, denoise: bool) -> int:
+    mosaic = bracket.bayer is not None
+    margin = _DENOISING_MARGIN * (2 if mosaic else 1) if denoise else 0
+    if calibration is not None:
+        layout = _calibration.Layout(bracket.shape, mosaic)
+        margin += _calibration.prepared(calibration, layout).core.reach
+    # A chunk that is one pixel wide is not a mosaic by itself.
+    return max(margin, 1 if mosaic else 0)
 
 
 class _Span:
@@ -121,6 +140,7 @@ class _Span:
         begin, end = edges[index : index + 2]
         start, stop = max(begin - margin, 0), min(end + margin, edges[-1])
         self.size = end - begin
+        self.in_image = slice(start, stop)
         self.chunks = slice(bisect.bisect_right(edges, start) - 1, bisect.bisect_left(edges, stop))
         origin = edges[self.chunks.start]
         #: With the margin, within those chunks; and without it, within that.
@@ -133,19 +153,33 @@ def _spans(sizes: Sequence[int], margin: int) -> list[_Span]:
     return [_Span(edges, index, margin) for index in range(len(sizes))]
 
 
-def _fuse_tile(
-    blocks: list[list[list[Bracket]]],
-    down: _Span,
-    across: _Span,
-    sensor: Sensor,
-    options: dict[str, Any],
-) -> NDArray[np.float32]:
-    brackets = []
-    for grid in blocks:
-        counts = np.concatenate([np.concatenate([b.counts for b in row], 1) for row in grid])
-        peak = max(b.peak or 0 for row in grid for b in row)
-        first = grid[0][0]
-        brackets.append(
-            Bracket(counts[down.outer, across.outer], first.frames, first.exposure, peak=peak)
+class _Tile:
+    """What one task needs besides the sums. It holds only its own part of the maps."""
+
+    def __init__(
+        self,
+        down: _Span,
+        across: _Span,
+        bayer: _bayer.Pattern | None,
+        sensor: Sensor,
+        options: dict[str, Any],
+        calibration: Calibration | None,
+    ) -> None:
+        self._down, self._across, self._sensor, self._options = down, across, sensor, options
+        self._bayer = bayer and _bayer.shifted(bayer, down.in_image.start, across.in_image.start)
+        maps = _calibration.present(calibration) if calibration else {}
+        self._maps = {name: value[down.in_image, across.in_image] for name, value in maps.items()}
+
+    def fuse(self, blocks: list[list[list[Bracket]]]) -> NDArray[np.float32]:
+        brackets = [self._joined(grid) for grid in blocks]
+        calibration = Calibration(**self._maps)
+        hdr = _fuse.fuse(
+            brackets, self._sensor, calibration=calibration, threads=1, **self._options
         )
-    return _fuse.fuse(brackets, sensor, threads=1, **options).flux[down.inner, across.inner]
+        return hdr.flux[self._down.inner, self._across.inner]
+
+    def _joined(self, grid: list[list[Bracket]]) -> Bracket:
+        counts = np.concatenate([np.concatenate([b.counts for b in row], 1) for row in grid])
+        first, peak = grid[0][0], max(b.peak or 0 for row in grid for b in row)
+        part = counts[self._down.outer, self._across.outer]
+        return Bracket(part, first.frames, first.exposure, peak=peak, bayer=self._bayer)

@@ -1,4 +1,4 @@
-"""Curves of the theory. Each function draws on `ax`, or on a new figure, and returns the axes."""
+"""Curves and fits. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import _exposure, theory
+from ._extras import optional
 from ._sensor import Sensor
+from .calibrate import HistogramFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plan", "response", "snr"]
+__all__ = ["histogram", "plan", "response", "snr"]
 
 
 def response(sensor: Sensor, *, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
@@ -61,14 +63,23 @@ def plan(
     return ax
 
 
+def histogram(fit: HistogramFit, *, ax: "Axes | None" = None) -> "Axes":
+    """The samples of `calibrate.fit_histogram`, and the model that it found."""
+    ax = _axes(ax)
+    electrons = (fit.levels - fit.offset) / fit.gain
+    ax.fill_between(electrons, fit.observed, step="mid", color="0.75", label="Samples")
+    model = f"Mean {fit.mean:.3g} e⁻, read noise {fit.read_noise:.3f} e⁻"
+    ax.plot(electrons, fit.expected, label=model)
+    ax.set_xlabel(f"Electrons, at {fit.gain:.4g} counts each from {fit.offset:.5g}")
+    ax.set_ylabel("Samples in a bin")
+    ax.set_ylim(0, 1.2 * fit.observed.max())
+    ax.legend(loc="upper right")
+    return ax
+
+
 def _axes(ax: "Axes | None") -> "Axes":
     if ax is not None:
         return ax
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            "plots need matplotlib; run `pip install matplotlib`, "
-            "or install qishdr with the extra [plot]"
-        ) from error
-    return pyplot.subplots(layout="constrained")[1]
+    pyplot = optional("matplotlib.pyplot", "plot", "plotting")
+    axes: Axes = pyplot.subplots(layout="constrained")[1]
+    return axes

@@ -28,6 +28,8 @@ using Counters = std::vector<T, PageAllocator<T>>;
 
 }  // namespace detail
 
+QISHDR_API void validate(const Analogue& analogue);
+
 /// Holds one counter a pixel: 16 bits wide while the sums are sure to fit, then 32.
 /// Use an Accumulator from one thread at a time.
 class QISHDR_API Accumulator {

@@ -62,24 +62,41 @@ class QISHDR_API Fusion {
 
   /// Writes the fused flux. A count above frames x max_count throws, and leaves `flux` unspecified.
   void fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
-            int threads = 0) const;
+            int threads = 0) const {
+    fuse(counts, shape, flux, Processing{}, threads);
+  }
   void fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
             const Processing& processing, int threads = 0) const;
 
+  // Give the rest the `processing` that fuse() had. Bad pixels take their neighbours' values.
+
   /// The standard deviation of a fused pixel of that flux, before any denoising.
-  void sigma(ImageView<const float> flux, Shape shape, ImageView<float> out, int threads = 0) const;
+  void sigma(ImageView<const float> flux, Shape shape, ImageView<float> out,
+             int threads = 0) const {
+    sigma(flux, shape, out, Processing{}, threads);
+  }
+  void sigma(ImageView<const float> flux, Shape shape, ImageView<float> out,
+             const Processing& processing, int threads = 0) const;
 
   /// The share of one bracket in a fused pixel of that flux.
   void weight(std::size_t bracket, ImageView<const float> flux, Shape shape, ImageView<float> out,
-              int threads = 0) const;
+              int threads = 0) const {
+    weight(bracket, flux, shape, out, Processing{}, threads);
+  }
+  void weight(std::size_t bracket, ImageView<const float> flux, Shape shape, ImageView<float> out,
+              const Processing& processing, int threads = 0) const;
 
   /// 1 where a pixel is full in every bracket, so that its flux is a lower bound; otherwise 0.
   void saturated(std::span<const CountsView> counts, Shape shape, ImageView<std::uint8_t> out,
-                 int threads = 0) const;
+                 int threads = 0) const {
+    saturated(counts, shape, out, Processing{}, threads);
+  }
+  void saturated(std::span<const CountsView> counts, Shape shape, ImageView<std::uint8_t> out,
+                 const Processing& processing, int threads = 0) const;
 
   /// Looks, in a sample of pixels, for brackets that disagree on the flux by over a factor of two.
-  [[nodiscard]] std::optional<ExposureConflict> find_conflict(std::span<const CountsView> counts,
-                                                              Shape shape) const;
+  [[nodiscard]] std::optional<ExposureConflict> find_conflict(
+      std::span<const CountsView> counts, Shape shape, const Processing& processing = {}) const;
 
  private:
   std::shared_ptr<const detail::Plan> plan_;

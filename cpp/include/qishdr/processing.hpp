@@ -4,6 +4,9 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <optional>
+
+#include "qishdr/calibration.hpp"
 
 namespace qishdr {
 
@@ -29,6 +32,8 @@ struct Processing {
   Denoiser denoiser = nullptr;
   /// The image is one channel under a 2 x 2 colour filter, whose colours must not be mixed.
   bool mosaic = false;
+  /// Applied before denoising.
+  std::optional<Calibration> calibration = std::nullopt;
 };
 
 }  // namespace qishdr

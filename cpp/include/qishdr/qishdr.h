@@ -1,4 +1,4 @@
-/* The C interface: moments, summing and fusion. See the C++ headers for the meaning of each part.
+/* The C interface: moments, summing, fusion and colour. The C++ headers explain each part.
  *
  * Strides are in bytes, and 0 means "no gap". `threads` = 0 means the default. A function that
  * fails returns a status other than QISHDR_OK, and qishdr_last_error() says why. */
@@ -21,6 +21,7 @@ enum { QISHDR_OK, QISHDR_INVALID_ARGUMENT, QISHDR_OUT_OF_MEMORY, QISHDR_INTERNAL
 enum { QISHDR_UINT8, QISHDR_UINT16, QISHDR_PACKED_BIG, QISHDR_PACKED_LITTLE };
 enum { QISHDR_METHOD_SNR, QISHDR_METHOD_MLE, QISHDR_METHOD_SUM, QISHDR_METHOD_CIS };
 enum { QISHDR_DENOISE_NONE, QISHDR_DENOISE_FUSED, QISHDR_DENOISE_BRACKETS };
+enum { QISHDR_RGGB, QISHDR_GRBG, QISHDR_GBRG, QISHDR_BGGR };
 /* NOLINTEND(performance-enum-size) */
 
 typedef struct qishdr_sensor {
@@ -42,6 +43,17 @@ typedef struct qishdr_counts {
   ptrdiff_t row_stride;
 } qishdr_counts;
 
+typedef struct qishdr_analogue {
+  double gain, offset;
+  /* 0 means 65535. */
+  uint32_t max_count;
+} qishdr_analogue;
+
+/* Use an accumulator from one thread at a time. A fusion or a calibration may be shared. */
+typedef struct qishdr_accumulator qishdr_accumulator;
+typedef struct qishdr_calibration qishdr_calibration;
+typedef struct qishdr_fusion qishdr_fusion;
+
 /* Denoises one dense plane in place, and returns 0. Any other value stops the fusion. */
 typedef int (*qishdr_denoiser)(void* context, float* plane, size_t height, size_t width,
                                float sigma);
@@ -55,11 +67,9 @@ typedef struct qishdr_processing {
   qishdr_denoiser denoiser;
   void* denoiser_context;
   int mosaic;
+  /* May be null. */
+  const qishdr_calibration* calibration;
 } qishdr_processing;
-
-/* Use an accumulator from one thread at a time. A fusion may be shared. */
-typedef struct qishdr_accumulator qishdr_accumulator;
-typedef struct qishdr_fusion qishdr_fusion;
 
 QISHDR_API const char* qishdr_version(void);
 /* The message of this thread's last failure; valid until its next one. */
@@ -75,10 +85,21 @@ QISHDR_API qishdr_status qishdr_accumulator_add(qishdr_accumulator* accumulator,
                                                 int sample_type, size_t frames,
                                                 ptrdiff_t frame_stride, ptrdiff_t row_stride,
                                                 int threads);
+QISHDR_API qishdr_status qishdr_accumulator_add_analogue(qishdr_accumulator* accumulator,
+                                                         const uint16_t* data,
+                                                         const qishdr_analogue* analogue,
+                                                         size_t frames, ptrdiff_t frame_stride,
+                                                         ptrdiff_t row_stride, int threads);
 /* `counts` is valid until the next add. `frames` and `peak` may be null. */
 QISHDR_API qishdr_status qishdr_accumulator_counts(const qishdr_accumulator* accumulator,
                                                    qishdr_counts* counts, uint64_t* frames,
                                                    uint32_t* peak);
+
+/* Copies the maps, which have no gaps. Each may be null. */
+QISHDR_API qishdr_status qishdr_calibration_create(const qishdr_shape* shape, const float* dark,
+                                                   const float* gain, const uint8_t* bad,
+                                                   int mosaic, qishdr_calibration** out);
+QISHDR_API void qishdr_calibration_destroy(qishdr_calibration* calibration);
 
 /* `seconds` and `frames` have one element a bracket. With `clip` = 0, flux may be negative. */
 QISHDR_API qishdr_status qishdr_fusion_create(const qishdr_sensor* sensor, const double* seconds,
@@ -93,6 +114,12 @@ QISHDR_API qishdr_status qishdr_fuse_with(const qishdr_fusion* fusion, const qis
                                           const qishdr_shape* shape,
                                           const qishdr_processing* processing, float* flux,
                                           float* sigma, ptrdiff_t row_stride, int threads);
+
+/* `white_balance` is null or has three elements. */
+QISHDR_API qishdr_status qishdr_demosaic(const float* mosaic, ptrdiff_t mosaic_stride,
+                                         const qishdr_shape* shape, int pattern,
+                                         const float* white_balance, float* rgb,
+                                         ptrdiff_t rgb_stride, int threads);
 
 #ifdef __cplusplus
 }

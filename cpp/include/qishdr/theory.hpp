@@ -40,6 +40,16 @@ QISHDR_API std::vector<FluxRange> usable_ranges(const AnySensor& sensor,
 QISHDR_API void signal_density(double theta, double read_noise, std::span<const double> signal,
                                std::span<double> out);
 
+struct SumRange {
+  std::uint32_t low = 0;
+  std::uint32_t high = 0;
+};
+
+/// At that flux, a bracket's sum is below `low`, and above `high`, each with at most that chance,
+/// from 1e-13 to 0.5. Exact at 1 bit; otherwise from a distribution of the same mean and variance.
+QISHDR_API SumRange likely_range(const Sensor& sensor, const Exposure& exposure, double flux,
+                                 double chance);
+
 struct PlanRequest {
   FluxRange flux;
   /// Seconds for the whole capture. With 0, the plan takes the least time that reaches `snr`.

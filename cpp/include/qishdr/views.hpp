@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
 namespace qishdr {
 
@@ -48,6 +49,15 @@ enum class SampleType : std::uint8_t {
   packed_little,
 };
 
+/// Digitised analogue samples. Each is rounded to the photon number (sample - offset) / gain,
+/// halves upwards, and clipped to between 0 and max_count.
+struct Analogue {
+  /// Counts per electron.
+  double gain = 1;
+  double offset = 0;
+  std::uint32_t max_count = 65535;
+};
+
 /// A stack of frames.
 struct FramesView {
   const void* data = nullptr;
@@ -55,6 +65,8 @@ struct FramesView {
   std::size_t frames = 1;
   std::ptrdiff_t frame_stride = 0;
   std::ptrdiff_t row_stride = 0;
+  /// For uint16 samples that are not yet photon numbers.
+  std::optional<Analogue> analogue = std::nullopt;
 };
 
 }  // namespace qishdr

@@ -92,7 +92,8 @@ class Finish {
 template <std::size_t Pairs, bool Mle>
 class TileFusion {
  public:
-  explicit TileFusion(const FuseTables& tables) : tables_(tables) {
+  TileFusion(const FuseTables& tables, const Correction* correction)
+      : tables_(tables), correction_(correction) {
     if (tables.brackets % 2 == 0) {
       __builtin_memset(terms_[tables.brackets], 0, sizeof terms_[0]);
       if constexpr (Mle) __builtin_memset(sums_[2 * tables.brackets], 0, 2 * sizeof sums_[0]);
@@ -106,6 +107,7 @@ class TileFusion {
   /// Fuses `size` pixels, a multiple of `lanes`, from `first` on.
   [[gnu::flatten]] bool run(const CountsRun* counts, std::size_t first, std::size_t size,
                             float* flux) {
+    first_ = first;
     size_ = size;
     for (std::size_t m = 0; m < tables_.brackets; ++m) {
       const bool valid =
@@ -236,7 +238,16 @@ class TileFusion {
       store(width_ + i, cell.width);
       store(place_ + i, cell.place);
     }
+    // This loop waits on arithmetic, so the maps can be fetched for nothing meanwhile.
+    const auto upcoming = [&](const float* Correction::* map) {
+      return correction_ != nullptr && correction_->*map != nullptr ? correction_->*map + first_
+                                                                    : rate_;
+    };
+    const float* dark = upcoming(&Correction::dark);
+    const float* gain = upcoming(&Correction::gain);
     for (std::size_t i = 0; i < size; i += lanes) {
+      __builtin_prefetch(dark + i);
+      __builtin_prefetch(gain + i);
       const auto place = load<Floats>(place_ + i);
       const Update next = evaluate(rows, offsets_ + i, place, update_terms(), i);
       store(rate_ + i, step(load<Floats>(rate_ + i), next, load<Floats>(width_ + i), place, i));
@@ -361,6 +372,8 @@ class TileFusion {
   const FuseTables& tables_;
   static constexpr std::size_t most_terms = Pairs != 0 ? 2 * Pairs + 1 : most_brackets + 1;
 
+  const Correction* correction_;
+  std::size_t first_ = 0;
   std::size_t size_ = 0;
   alignas(cache_line) float start_[tile];
   float rate_[tile];
@@ -378,7 +391,7 @@ class TileFusion {
 /// Looks each combination of sums up in one table.
 class DirectFusion {
  public:
-  explicit DirectFusion(const FuseTables& tables) : tables_(tables) {}
+  DirectFusion(const FuseTables& tables, const Correction* /*correction*/) : tables_(tables) {}
 
   [[gnu::flatten]] bool run(const CountsRun* counts, std::size_t first, std::size_t size,
                             float* flux) const {
@@ -407,11 +420,14 @@ class DirectFusion {
 };
 
 template <class Fusion>
-bool fuse_tiles(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux) {
-  Fusion fusion(tables);
+bool fuse_tiles(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux,
+                const Correction* correction) {
+  Fusion fusion(tables, correction);
   const std::size_t whole = size - size % lanes;
   for (std::size_t first = 0; first < whole; first += tile) {
-    if (!fusion.run(counts, first, min(tile, whole - first), flux)) return false;
+    const std::size_t last = min(first + tile, whole);
+    if (!fusion.run(counts, first, last - first, flux)) return false;
+    if (correction != nullptr) correct(*correction, first, last, flux);
   }
   if (whole == size) return true;
   // The last pixels go through the same vector code, so a pixel's place never changes its value.
@@ -426,27 +442,31 @@ bool fuse_tiles(const FuseTables& tables, const CountsRun* counts, std::size_t s
   float tail[lanes];
   if (!fusion.run(runs, 0, lanes, tail)) return false;
   __builtin_memcpy(flux + whole, tail, (size - whole) * sizeof(float));
+  if (correction != nullptr) correct(*correction, whole, size, flux);
   return true;
 }
 
 template <bool Mle>
-bool iterate(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux) {
+bool iterate(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux,
+             const Correction* correction) {
   switch (tables.brackets / 2) {
     case 1:
-      return fuse_tiles<TileFusion<1, Mle>>(tables, counts, size, flux);
+      return fuse_tiles<TileFusion<1, Mle>>(tables, counts, size, flux, correction);
     case 2:
-      return fuse_tiles<TileFusion<2, Mle>>(tables, counts, size, flux);
+      return fuse_tiles<TileFusion<2, Mle>>(tables, counts, size, flux, correction);
     default:
-      return fuse_tiles<TileFusion<0, Mle>>(tables, counts, size, flux);
+      return fuse_tiles<TileFusion<0, Mle>>(tables, counts, size, flux, correction);
   }
 }
 
 }  // namespace
 
-bool fuse(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux) {
-  if (tables.direct != nullptr) return fuse_tiles<DirectFusion>(tables, counts, size, flux);
-  return (tables.score.rows != nullptr ? iterate<true> : iterate<false>)(tables, counts, size,
-                                                                         flux);
+bool fuse(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux,
+          const Correction* correction) {
+  if (tables.direct != nullptr)
+    return fuse_tiles<DirectFusion>(tables, counts, size, flux, correction);
+  return (tables.score.rows != nullptr ? iterate<true> : iterate<false>)(tables, counts, size, flux,
+                                                                         correction);
 }
 
 }  // namespace qishdr::detail::QISHDR_ISA

@@ -2,7 +2,7 @@
 
 namespace qishdr::detail::QISHDR_ISA {
 
-const Kernels kernels = {QISHDR_ISA_NAME, sum_uint8,    sum_uint16, sum_packed, fuse, draw,
-                         draw_sum,        filter_blocks};
+const Kernels kernels = {QISHDR_ISA_NAME, sum_uint8, sum_uint16, sum_analogue, sum_packed, fuse,
+                         correct,         draw,      draw_sum,   filter_blocks};
 
 }  // namespace qishdr::detail::QISHDR_ISA

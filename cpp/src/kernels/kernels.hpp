@@ -24,6 +24,14 @@ struct Sink {
   void* context;
 };
 
+/// A sample's photon number is floor(sample x scale + shift), clipped to between 0 and `most`.
+/// Before clipping, it fits 32 bits.
+struct Rounding {
+  double scale;
+  double shift;
+  std::int32_t most;
+};
+
 // Memory reaches full speed only on long runs, so strips are as long as the L2 cache allows.
 inline constexpr std::size_t strip_bytes = 131072;
 inline constexpr std::size_t packed_strip_bytes = 65536;
@@ -98,6 +106,14 @@ struct CountsRun {
   bool wide;
 };
 
+/// Turns a run of rates into max((rate - dark) / gain, lowest_flux). Either map may be null.
+struct Correction {
+  const float* dark;
+  const float* gain;
+  float uniform_dark;
+  float lowest_flux;
+};
+
 inline constexpr std::size_t draw_tile = 512;
 
 /// The random state and output distribution of a tile of pixels.
@@ -147,12 +163,16 @@ struct BlockPass {
 
 struct Kernels {
   const char* name;
-  /// These two return the highest sample.
+  /// These three return the highest sample.
   std::uint32_t (*sum_uint8)(const Strip& strip, const Sink& sink);
   std::uint32_t (*sum_uint16)(const Strip& strip, const Sink& sink);
+  std::uint32_t (*sum_analogue)(const Strip& strip, const Rounding& rounding, const Sink& sink);
   void (*sum_packed)(const Strip& strip, bool high_bit_first, const Sink& sink);
-  /// Returns false if a count is above its bracket's full sum.
-  bool (*fuse)(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux);
+  /// Returns false if a count is above its bracket's full sum. `correction` may be null.
+  bool (*fuse)(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux,
+               const Correction* correction);
+  /// Corrects flux[first] to flux[last - 1].
+  void (*correct)(const Correction& correction, std::size_t first, std::size_t last, float* flux);
   /// Draws one frame.
   void (*draw)(DrawTile& tile, std::uint32_t* values);
   /// Draws `frames` frames, adds them to `sums` and returns the highest value.

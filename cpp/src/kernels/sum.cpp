@@ -7,13 +7,39 @@ namespace {
 
 constexpr std::size_t block = 4096;
 
+struct AsTheyAre {
+  Words operator()(Words samples) const { return samples; }
+};
+
+/// Rounds pairs of 16-bit samples. In float32, some would fall on the wrong side of a half.
+class ToPhotons {
+ public:
+  explicit ToPhotons(const Rounding& rounding) : rounding_(rounding) {}
+
+  Words operator()(Words samples) const {
+    return rounded(samples & 0xFFFF) | rounded(samples >> 16) << 16;
+  }
+
+ private:
+  [[nodiscard]] Words rounded(Words samples) const {
+    using Doubles = double __attribute__((vector_size(2 * vector_bytes)));
+    const Doubles level =
+        __builtin_convertvector(bits_as<Ints>(samples), Doubles) * rounding_.scale +
+        rounding_.shift;
+    return bits_as<Words>(
+        min(max(__builtin_convertvector(level, Ints), Ints{}), rounding_.most - Ints{}));
+  }
+
+  Rounding rounding_;
+};
+
 // Two neighbouring samples are added as one number of twice the width, and the odd one again on
 // its own. That separates them at the end, with no widening shuffle in the loop.
-template <class Sample, class Sum, class Samples, class Sums>
+template <class Sample, class Sum, class Samples, class Sums, class Convert = AsTheyAre>
 class StripSum {
  public:
-  static std::uint32_t run(const Strip& strip, const Sink& sink) {
-    StripSum state(strip);
+  static std::uint32_t run(const Strip& strip, const Sink& sink, Convert convert = {}) {
+    StripSum state(strip, convert);
     std::size_t frame = 0;
     for (; frame + 8 <= strip.frames; frame += 8) state.template add<8>(frame);
     for (; frame + 2 <= strip.frames; frame += 2) state.template add<2>(frame);
@@ -31,8 +57,8 @@ class StripSum {
     Sums odd;
   };
 
-  explicit StripSum(const Strip& strip)
-      : strip_(strip), counters_(static_cast<Counters*>(strip.scratch)) {
+  StripSum(const Strip& strip, Convert convert)
+      : convert_(convert), strip_(strip), counters_(static_cast<Counters*>(strip.scratch)) {
     __builtin_memset(counters_, 0, (strip.size + per_vector - 1) / per_vector * sizeof(Counters));
   }
 
@@ -40,12 +66,13 @@ class StripSum {
   void add(std::size_t first) {
     Counters* counters = counters_;
     Samples peak = peak_;
+    const Convert convert = convert_;
     stream<Frames>(strip_, strip_.size * sizeof(Sample), first, [&](std::size_t i, auto input) {
       Counters sums = counters[i];
       Samples highest = {};
 #pragma GCC unroll 8
       for (int f = 0; f < Frames; ++f) {
-        const auto samples = bits_as<Sums>(input(f));
+        const auto samples = bits_as<Sums>(convert(input(f)));
         sums.both += samples;
         sums.odd += samples >> sample_bits;
         highest = max(highest, bits_as<Samples>(samples));
@@ -68,6 +95,7 @@ class StripSum {
     }
   }
 
+  Convert convert_;
   const Strip& strip_;
   Counters* counters_;
   Samples peak_ = {};
@@ -121,6 +149,11 @@ std::uint32_t sum_uint8(const Strip& strip, const Sink& sink) {
 
 std::uint32_t sum_uint16(const Strip& strip, const Sink& sink) {
   return StripSum<std::uint16_t, std::uint32_t, Shorts, Words>::run(strip, sink);
+}
+
+std::uint32_t sum_analogue(const Strip& strip, const Rounding& rounding, const Sink& sink) {
+  return StripSum<std::uint16_t, std::uint32_t, Shorts, Words, ToPhotons>::run(strip, sink,
+                                                                               ToPhotons(rounding));
 }
 
 }  // namespace qishdr::detail::QISHDR_ISA

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from . import _demo, _fuse, _info, _plan, _simulate, _snr
+from . import _calibrate, _demo, _fuse, _info, _plan, _simulate, _snr
 
 __all__ = ["main"]
 
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"qishdr {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in (_fuse, _info, _simulate, _snr, _plan, _demo):
+    for command in (_fuse, _info, _calibrate, _simulate, _snr, _plan, _demo):
         summary, _, details = (command.__doc__ or "").partition("\n\n")
         subparser = commands.add_parser(
             command.NAME,

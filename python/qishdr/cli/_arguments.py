@@ -6,9 +6,17 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .. import Sensor, _exposure
+from .._bayer import PATTERNS
 from ..io._formats import FORMATS
 from ..io._manifest import SENSOR_KEYS
 from ..io._options import NAMES, Options
+
+
+def add_inputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="a manifest; or a file, folder or glob a bracket"
+    )
+    add_exposures(parser, required=False)
 
 
 def add_exposures(parser: argparse.ArgumentParser, *, required: bool) -> None:
@@ -21,10 +29,10 @@ def add_exposures(parser: argparse.ArgumentParser, *, required: bool) -> None:
     )
 
 
-def exposures(arguments: argparse.Namespace) -> list[float]:
+def exposures(arguments: argparse.Namespace, option: str = "exposures") -> list[float]:
     # The shell splits an unquoted "10 us" in two.
     spellings: list[str] = []
-    for word in arguments.exposures or []:
+    for word in getattr(arguments, option) or []:
         if spellings and re.fullmatch(r"\D?s", word):
             spellings[-1] += word
         else:
@@ -66,6 +74,9 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
     add("--shape", type=int, nargs="+", metavar="N", help="height, width [channels] of raw frames")
     add("--dtype", help="the type of raw samples, such as uint16 or '>u2' (default: uint8)")
     add("--header-bytes", type=int, metavar="N", help="bytes to skip in each raw file")
+    add("--gain", type=float, metavar="COUNTS", help="counts per electron of analogue frames")
+    add("--offset", type=float, metavar="COUNTS", help="their value at no electrons (default: 0)")
+    add("--bayer", type=str.upper, choices=PATTERNS, help="the pattern of a colour mosaic")
 
 
 def reader(arguments: argparse.Namespace) -> Options:
@@ -76,8 +87,10 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
     return [name for name in names if getattr(arguments, name, None) is not None]
 
 
-def refuse_with_manifest(arguments: argparse.Namespace, manifest: Path) -> None:
-    if clashing := given(arguments, ("exposures", *SENSOR_KEYS, *NAMES)):
+def refuse_with_manifest(
+    arguments: argparse.Namespace, manifest: Path, exposures: str = "exposures"
+) -> None:
+    if clashing := given(arguments, (exposures, *SENSOR_KEYS, *NAMES)):
         flag = "--" + clashing[0].replace("_", "-")
         raise ValueError(f"{flag} cannot be given with a manifest; set it in {manifest}")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..io._atomic import replacing
+from .._files.atomic import replacing
 
 
 def add_argument(parser: argparse.ArgumentParser) -> None:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from .. import Sensor, accumulate, fuse, simulate
 from .._exposure import describe
+from .._files.atomic import replacing
 from .._scene import night_desk
-from ..io._atomic import replacing
 from ._report import print_summary, summarise
 
 NAME = "demo"

@@ -6,30 +6,28 @@ examples:
   qishdr fuse 'a/*.png' 'b/*.png' --exposures 1/1000 1/50000 --bits 1 --summed 255 -o out.tif
   qishdr fuse capture.toml --bin 2 --layers -o out.exr
   qishdr fuse capture.toml --method mle --denoise -o out.png
+  qishdr fuse capture.toml --calibration sensor.npz --white-balance grey -o out.exr
 """
 
 import argparse
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 
-from .. import _checks, fuse
+from .. import _checks, _white_balance, fuse
+from .._files.images import check_output
 from .._fuse import check_options
-from ..io._images import check_output
-from ..io._manifest import OpenCapture, find_manifest, open_manifest
-from ..io._paths import expand
-from ..io._source import open_source
-from . import _arguments, _report
+from ..io import read_calibration
+from ..io._manifest import OpenCapture
+from . import _arguments, _inputs, _report
 
 NAME = "fuse"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "inputs", nargs="+", metavar="INPUT", help="a manifest; or a file, folder or glob a bracket"
-    )
-    _arguments.add_exposures(parser, required=False)
+    _arguments.add_inputs(parser)
     add(
         "-o",
         "--output",
@@ -58,6 +56,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="denoise each bracket instead, as the paper does",
     )
     add("--strength", type=float, default=1, help="of the denoiser (default: 1)")
+    add("--calibration", type=Path, metavar="FILE", help="from qishdr calibrate maps")
+    colour = parser.add_mutually_exclusive_group().add_argument
+    colour(
+        "--white-balance",
+        nargs="+",
+        metavar="FACTOR",
+        help="for a mosaic: three factors, or grey (default: 1 1 1)",
+    )
+    colour("--keep-mosaic", action="store_true", help="do not demosaic")
     add("--threads", type=int, metavar="N", help="threads to use (default: all)")
     add("--json", action="store_true", help="print the summary as JSON")
     _arguments.add_sensor(parser)
@@ -67,26 +74,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     began = time.perf_counter()
     outputs: list[Path] = arguments.output
-    manifest = find_manifest(Path(arguments.inputs[0])) if len(arguments.inputs) == 1 else None
-    if manifest:
-        _arguments.refuse_with_manifest(arguments, manifest)
-    opened = open_manifest(manifest) if manifest else _open_files(arguments)
+    opened = _with_calibration(
+        _inputs.open_capture(arguments, arguments.inputs), arguments.calibration
+    )
 
-    shape = opened.sources[0].shape
-    _checks.integer("--bin", arguments.bin, 1, min(shape[:2]))
+    shape, bayer = opened.sources[0].shape, opened.sources[0].bayer
+    if bayer is None and (arguments.white_balance or arguments.keep_mosaic):
+        raise ValueError(
+            "--white-balance and --keep-mosaic are for a colour mosaic; give its --bayer"
+        )
+    white_balance = _white_balance_of(arguments.white_balance or ["1"] * 3)
+    _checks.integer("--bin", arguments.bin, 1, min(shape[:2]) // (2 if bayer else 1))
     names = ("method", "denoise", "strength", "threads")
     options = {name: getattr(arguments, name) for name in names}
     check_options(opened.sensor, options)
     layered = [o for o in outputs if o.suffix.lower() == ".exr"] or outputs
     layered = layered if arguments.layers else []
     for output in outputs:
-        _arguments.protect_inputs(output, (f for source in opened.sources for f in source.files))
+        _arguments.protect_inputs(output, _inputs.files(opened))
         check_output(output, shape, layers=output in layered)
 
-    with _report.progress_bar("summing", sum(source.work for source in opened.sources)) as bar:
-        capture = opened.read(arguments.threads, bar.update)
-    brackets = [b.binned(arguments.bin) if arguments.bin > 1 else b for b in capture.brackets]
-    hdr = fuse(brackets, capture.sensor, **options)
+    capture = _inputs.read(opened, arguments.threads)
+    brackets = capture.brackets
+    if arguments.bin > 1:
+        brackets = [b.binned(arguments.bin, calibration=capture.calibration) for b in brackets]
+    hdr = fuse(brackets, capture.sensor, calibration=capture.calibration, **options)
+    if bayer and not arguments.keep_mosaic:
+        hdr = hdr.demosaic(white_balance=white_balance)
     summary = _report.summarise(hdr, time.perf_counter() - began)
     for output in outputs:
         hdr.save(output, layers=output in layered, tone_map=arguments.tone_map)
@@ -100,17 +114,22 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"wrote      {', '.join(map(str, outputs))}")
 
 
-def _open_files(arguments: argparse.Namespace) -> OpenCapture:
-    sensor, options = _arguments.sensor(arguments), _arguments.reader(arguments)
-    inputs, exposures = arguments.inputs, _arguments.exposures(arguments)
-    if exposures and len(exposures) != len(inputs):
+def _with_calibration(opened: OpenCapture, file: Path | None) -> OpenCapture:
+    if file is None:
+        return opened
+    if opened.calibration is not None:
+        raise ValueError("--calibration cannot be given with a manifest that has a [calibration]")
+    return replace(opened, calibration=read_calibration(file), other_files=[file])
+
+
+def _white_balance_of(words: list[str]) -> _white_balance.WhiteBalance:
+    if words in (["grey"], ["gray"]):
+        return "grey"
+    try:
+        factors = [float(word) for word in words]
+    except ValueError:
         raise ValueError(
-            f"there are {len(inputs)} inputs but {len(exposures)} exposures; give one for each, "
-            "and put a glob in quotes so that it counts as one"
-        )
-    sources = [
-        open_source(expand(path), exposures[m : m + 1], options) for m, path in enumerate(inputs)
-    ]
-    if not exposures and any(source.format != "bracket" for source in sources):
-        raise ValueError("the exposure is missing: give one for each input with --exposures")
-    return OpenCapture(sources, sensor)
+            f"--white-balance takes three numbers or grey, got {' '.join(words)}"
+        ) from None
+    _white_balance.checked(factors)
+    return factors

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._exposure import describe
-from ..io._errors import naming
+from .._files.errors import naming
 from ..io._manifest import find_manifest, open_manifest
 from ..io._paths import expand
 from ..io._source import FrameSource, Source, is_black_and_white, open_source
@@ -37,7 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
         if manifest := find_manifest(Path(path)):
             _arguments.refuse_with_manifest(arguments, manifest)
             opened = open_manifest(manifest)
-            reports.append({"manifest": str(manifest), **vars(opened.sensor)})
+            maps = ", ".join(map(str, opened.other_files)) or None
+            reports.append({"manifest": str(manifest), **vars(opened.sensor), "calibration": maps})
             reports += map(_describe, opened.sources)
         else:
             reports.append(_describe(open_source(expand(path), [], _arguments.reader(arguments))))
@@ -55,6 +56,7 @@ def _describe(source: Source) -> dict[str, Any]:
         "frames": source.frames,
         "shape": source.shape,
         "exposures": list(source.exposures) or None,
+        "bayer": source.bayer,
     }
     return report | (_sample(source) if isinstance(source, FrameSource) else {})
 
@@ -68,6 +70,8 @@ def _sample(source: FrameSource) -> dict[str, Any]:
     highest = frames.max().item()
     if stack.packed:
         reading = f"packed bits, {'high' if stack.bit_order == 'big' else 'low'} bit first"
+    elif options.gain is not None:
+        reading = f"analogue, at {options.gain:g} counts an electron from {options.offset:g}"
     elif options.summed > 1:
         reading = f"sums of {options.summed} frames"
     elif highest == 255 and source.may_be_binary and is_black_and_white(frames):

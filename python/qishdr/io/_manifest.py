@@ -8,26 +8,35 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .. import _calibration
 from .._bracket import Bracket
+from .._calibration import Calibration
+from .._files.atomic import replacing
+from .._files.errors import FileError, naming
 from .._sensor import Sensor
-from ._atomic import replacing
-from ._errors import FileError, naming
+from ._images import read_image
 from ._options import NAMES, Options, check_keys
 from ._paths import PathLike, expand
+from ._saved import read_calibration
 from ._source import Source, open_source
 
 NAME = "capture.toml"
 _VERSION = 1
 SENSOR_KEYS = ("bits", "max_count", "read_noise", "dark_current", "threshold")
+_CALIBRATION_FORM = (
+    'a calibration is a table of its own: [calibration], and under it either file = "saved.npz" '
+    "or the paths of the images dark, gain and bad"
+)
 _STREAM_KEYS = ("files", "exposure", "exposures", "run_length")
 
 
 @dataclass(frozen=True)
 class Capture:
-    """What `fuse` needs: ``fuse(capture.brackets, capture.sensor)``."""
+    """For ``fuse(capture.brackets, capture.sensor, calibration=capture.calibration)``."""
 
     brackets: list[Bracket]
     sensor: Sensor
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,9 @@ class OpenCapture:
 
     sources: Sequence[Source]
     sensor: Sensor
+    calibration: Calibration | None = None
+    #: Those of the calibration.
+    other_files: Sequence[Path] = ()
 
     def __post_init__(self) -> None:
         first = self.sources[0]
@@ -45,6 +57,15 @@ class OpenCapture:
                     f"{source.files[0]} has frames of shape {source.shape}, "
                     f"but {first.files[0]} has {first.shape}"
                 )
+            if source.bayer != first.bayer:
+                raise FileError(
+                    f"{source.files[0]} has bayer {source.bayer}, "
+                    f"but {first.files[0]} has {first.bayer}"
+                )
+        # A saved bracket may be binned, and then fuse bins the maps to match.
+        if (maps := _calibration.checked(self.calibration)) and first.format != "bracket":
+            with naming(self.other_files[0]):
+                _calibration.check_shape(maps, first.shape)
 
     def read(
         self, threads: int | None = None, progress: Callable[[int], object] | None = None
@@ -52,11 +73,9 @@ class OpenCapture:
         brackets = [
             bracket
             for source in self.sources
-            for bracket in source.brackets(
-                max_count=self.sensor.max_count, threads=threads, progress=progress
-            )
+            for bracket in source.brackets(sensor=self.sensor, threads=threads, progress=progress)
         ]
-        return Capture(brackets, self.sensor)
+        return Capture(brackets, self.sensor, self.calibration)
 
 
 def read_capture(manifest: PathLike, *, threads: int | None = None) -> Capture:
@@ -78,7 +97,7 @@ def open_manifest(path: Path) -> OpenCapture:
         version = document.get("version")
         if isinstance(version, int) and version > _VERSION:
             raise ValueError(f"it is a manifest of version {version}; upgrade qishdr to read it")
-        check_keys(document, ("version", "sensor", "bracket"), "key")
+        check_keys(document, ("version", "sensor", "calibration", "bracket"), "key")
         if type(version) is not int or version != _VERSION:
             raise ValueError(f"it must start with the line version = {_VERSION}, with no quotes")
         sensor, tables = document.get("sensor"), document.get("bracket")
@@ -86,13 +105,17 @@ def open_manifest(path: Path) -> OpenCapture:
             raise ValueError("it needs a [sensor] table")
         if not (tables and isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
             raise ValueError("it needs a [[bracket]] table, in double brackets, for each exposure")
+        if "calibration" in sensor or any("calibration" in table for table in tables):
+            raise ValueError(_CALIBRATION_FORM)
         check_keys(sensor, SENSOR_KEYS, "[sensor] key")
         sensor = Sensor(**sensor)
+        maps = _calibration_files(document.get("calibration", {}), path.parent)
+        calibration = _read_calibration(maps)
     sources = []
     for number, table in enumerate(tables, 1):
         with naming(f"{path}, [[bracket]] {number}"):
             sources.append(_open_bracket(table, path.parent))
-    return OpenCapture(sources, sensor)
+    return OpenCapture(sources, sensor, calibration, list(maps.values()))
 
 
 def write_manifest(path: Path, sensor: Sensor, brackets: Sequence[Mapping[str, Any]]) -> None:
@@ -105,15 +128,34 @@ def write_manifest(path: Path, sensor: Sensor, brackets: Sequence[Mapping[str, A
         temporary.write_text("\n".join(parts), encoding="utf-8")
 
 
+def _calibration_files(table: object, folder: Path) -> dict[str, Path]:
+    if not (isinstance(table, dict) and all(isinstance(file, str) for file in table.values())):
+        raise ValueError(_CALIBRATION_FORM)
+    check_keys(table, ("file", *_calibration.MAPS), "[calibration] key")
+    if "file" in table and len(table) > 1:
+        raise ValueError(_CALIBRATION_FORM)
+    return {key: folder / Path(_portable(file)).expanduser() for key, file in table.items()}
+
+
+def _read_calibration(files: Mapping[str, Path]) -> Calibration | None:
+    if "file" in files:
+        return read_calibration(files["file"])
+    return Calibration(**{key: read_image(file) for key, file in files.items()}) if files else None
+
+
+def _portable(file: str) -> str:
+    if re.search(r"[\x00-\x1f]", file):
+        raise ValueError(f"a backslash in the path {file!r} was read as an escape; use /")
+    return file.replace("\\", "/")
+
+
 def _open_bracket(table: dict[str, Any], folder: Path) -> Source:
     check_keys(table, (*_STREAM_KEYS, *NAMES), "key")
     files = table.get("files")
     files = [files] if isinstance(files, str) else files
     if not (isinstance(files, list) and all(isinstance(file, str) for file in files)):
         raise ValueError('it needs files = "a file, folder or glob", or a list of them')
-    for file in files:
-        if re.search(r"[\x00-\x1f]", file):
-            raise ValueError(f"a backslash in files = {file!r} was read as an escape; use /")
+    files = [_portable(file) for file in files]
     if "exposures" in table:
         exposures = table["exposures"]
         if "exposure" in table or not (isinstance(exposures, list) and exposures):
@@ -123,7 +165,7 @@ def _open_bracket(table: dict[str, Any], folder: Path) -> Source:
     else:
         exposures = [table["exposure"]] if "exposure" in table else []
     options = Options.of({key: value for key, value in table.items() if key in NAMES})
-    paths = expand([file.replace("\\", "/") for file in files], folder)
+    paths = expand(files, folder)
     source = open_source(paths, exposures, options, table.get("run_length", 1))
     if not exposures and source.format != "bracket":
         raise ValueError('the exposure is missing; add a line such as exposure = "10us"')

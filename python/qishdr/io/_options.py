@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from .. import _checks
+from .. import _bayer, _checks
+from .._analogue import Analogue
 
 _LARGE = 2**48
 
@@ -27,6 +28,9 @@ class Options:
     shape: Sequence[int] | None = None
     dtype: str | None = None
     header_bytes: int = 0
+    gain: float | None = None
+    offset: float = 0
+    bayer: _bayer.Pattern | None = None
 
     def __post_init__(self) -> None:
         for name in ("format", "dataset", "dtype"):
@@ -49,6 +53,13 @@ class Options:
             raise ValueError("width and bit_order describe packed frames; add packed (--packed)")
         if self.packed and (self.summed > 1 or self.binary):
             raise ValueError("packed frames are single bits, so summed and binary do not apply")
+        _bayer.checked(self.bayer)
+        if Analogue.of(self.gain, self.offset, None) and (
+            self.packed or self.summed > 1 or self.binary
+        ):
+            raise ValueError(
+                "gain is for single analogue frames, not packed, summed or binary ones"
+            )
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":

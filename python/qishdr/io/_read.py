@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, TypedDict, Unpack
 
+from .._bayer import Pattern
 from .._bracket import Bracket
+from .._sensor import Sensor
 from ._options import Options
 from ._paths import Paths, expand
 from ._source import open_source
@@ -23,12 +25,16 @@ class _Keywords(TypedDict, total=False):
     shape: Sequence[int] | None
     dtype: str | None
     header_bytes: int
+    gain: float | None
+    offset: float
+    bayer: Pattern | None
 
 
 def read_bracket(
     path: Paths,
     exposure: float | str | None = None,
     *,
+    max_count: int | None = None,
     threads: int | None = None,
     **options: Unpack[_Keywords],
 ) -> Bracket:
@@ -37,6 +43,7 @@ def read_bracket(
     Args:
         path: A file, a folder (searched in depth), a glob, or a list of those.
         exposure: The time of one frame. Only a saved bracket knows its own.
+        max_count: The sensor's. Analogue frames are clipped to it, and others checked against it.
         threads: The number of threads for summing, and for decoding a folder of images.
         format: The format's name, where the files fit several.
         dataset: The array to read from an HDF5, Zarr, MATLAB or .npz file.
@@ -53,6 +60,12 @@ def read_bracket(
         shape: (height, width) or (height, width, channels) of headerless frames, in pixels.
         dtype: The type of headerless samples, such as "uint16" or ">u2"; by default uint8.
         header_bytes: Bytes to skip at the start of each headerless file.
+        gain: The counts per electron of analogue frames, which are rounded as in `accumulate`.
+        offset: Their value at no electrons.
+        bayer: The pattern of a colour mosaic before any crop, such as "RGGB".
     """
+    sensor = None if max_count is None else Sensor(max_count=max_count)
     exposures = [] if exposure is None else [exposure]
-    return open_source(expand(path), exposures, Options.of(options)).brackets(threads=threads)[0]
+    return open_source(expand(path), exposures, Options.of(options)).brackets(
+        sensor=sensor, threads=threads
+    )[0]

@@ -1,52 +1,63 @@
-"""Saved brackets: .npz archives of the counts and what they mean."""
+"""Reading saved brackets and calibrations."""
 
 import operator
 from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
+from .. import _bracket, _checks
 from .._bracket import Bracket
-from ._atomic import replacing
-from ._errors import naming
+from .._calibration import MAPS, Calibration
+from .._files import archives
+from .._files.errors import naming
 from ._formats import npz
-
-_VERSION_KEY = "qishdr_bracket"
-_VERSION = 1
+from ._paths import PathLike
 
 
-def write_bracket(path: Path, bracket: Bracket) -> None:
-    if path.suffix.lower() != ".npz":
-        raise ValueError(f"cannot write {path}: a bracket's name must end in .npz")
-    fields = {"counts": bracket.counts, "frames": bracket.frames, "exposure": bracket.exposure}
-    if bracket.peak is not None:
-        fields["peak"] = bracket.peak
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez_compressed(file, **{_VERSION_KEY: _VERSION}, **fields)  # type: ignore[arg-type]
+def read_calibration(path: PathLike) -> Calibration:
+    """Load the file that `Calibration.save` or ``qishdr calibrate maps`` wrote."""
+    with naming(path := Path(path)):
+        return Calibration(**_fields(path, "calibration", (), MAPS))
 
 
 def is_saved_bracket(path: Path) -> bool:
     with naming(path):
-        return path.suffix.lower() == ".npz" and _VERSION_KEY in npz.names(path)
+        return path.suffix.lower() == ".npz" and archives.version_key("bracket") in npz.names(path)
 
 
 def load_brackets(paths: Sequence[Path]) -> Bracket:
     """The sum of saved brackets of one exposure."""
-    return reduce(operator.add, map(_load, paths))
+    return reduce(operator.add, map(_load_bracket, paths))
 
 
-def _load(path: Path) -> Bracket:
+def _load_bracket(path: Path) -> Bracket:
     with naming(path):
-        fields = {}
-        for name in npz.names(path):
-            with npz.member(path, name) as array:
-                fields[name] = array.whole()
-        if missing := {_VERSION_KEY, "counts", "frames", "exposure"} - fields.keys():
-            raise ValueError(f"it is not a saved bracket: it lacks {', '.join(sorted(missing))}")
-        if (version := fields[_VERSION_KEY].item()) != _VERSION:
-            raise ValueError(f"it is a bracket of format version {version}; upgrade qishdr")
-        peak = fields["peak"].item() if "peak" in fields else None
-        return Bracket(
-            fields["counts"], fields["frames"].item(), fields["exposure"].item(), peak=peak
+        required, factors = ("counts", "frames", "exposure"), ("binning", "patched")
+        arrays = _fields(path, "bracket", required, ("peak", "bayer", *factors))
+        fields = {name: value.item() for name, value in arrays.items() if name != "counts"}
+        binning, patched = (
+            _checks.integer(name, fields.pop(name, 1), 1, 2**16) for name in factors
         )
+        if binning % patched:
+            raise ValueError(f"its binning of {binning} is not a multiple of patched, {patched}")
+        return _bracket.changed(
+            Bracket(arrays["counts"], **fields), binning=binning, _patched=patched
+        )
+
+
+def _fields(
+    path: Path, kind: archives.Kind, required: Sequence[str], optional: Sequence[str]
+) -> dict[str, NDArray[Any]]:
+    def read(name: str) -> NDArray[Any]:
+        with npz.member(path, name) as array:
+            return array.whole()
+
+    names, key = npz.names(path), archives.version_key(kind)
+    if key in names and (version := read(key).item()) != archives.VERSIONS[kind]:
+        raise ValueError(f"it is a {kind} of format version {version}; upgrade qishdr")
+    if missing := {key, *required} - set(names):
+        raise ValueError(f"it is not a saved {kind}: it lacks {', '.join(sorted(missing))}")
+    return {name: read(name) for name in (*required, *optional) if name in names}

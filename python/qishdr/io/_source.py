@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _core, _exposure
+from .. import _bayer, _checks, _core, _exposure
 from .._accumulate import Accumulator
 from .._bracket import Bracket
+from .._files.errors import FileError, naming
+from .._sensor import Sensor
 from . import _saved
-from ._errors import FileError, naming
 from ._formats import open_stacks
 from ._options import Options
 from ._stack import Stack
+from ._tally import Tally
 
 
 class SavedSource:
@@ -28,7 +31,7 @@ class SavedSource:
         self.files = list(files)
         self.bracket = _saved.load_brackets(files)
         self.shape, self.frames = self.bracket.shape, self.bracket.frames
-        self.exposures = [self.bracket.exposure]
+        self.exposures, self.bayer = [self.bracket.exposure], self.bracket.bayer
         with naming(files[0]):
             if options.given() or len(exposures) > 1:
                 raise ValueError("it is a saved bracket, which takes no reader options")
@@ -69,82 +72,102 @@ class FrameSource:
                 )
             stored = (first.shape[0], first.shape[1] * (8 if first.packed else 1), *first.shape[2:])
             self.shape = self._finish(first, np.broadcast_to(np.uint8(0), stored)).shape
+            pattern = _bayer.checked(options.bayer, self.shape)
+            self.bayer = pattern and _bayer.shifted(pattern, *(options.crop or (0, 0))[:2])
         #: The samples to read, for progress.
         self.work = (self._stop - self._start) * math.prod(first.shape)
 
     def brackets(
         self,
         *,
-        max_count: int | None = None,
+        sensor: Sensor | None = None,
         threads: int | None = None,
         progress: Callable[[int], object] | None = None,
     ) -> list[Bracket]:
-        """One bracket an exposure. Knowing the sensor's `max_count` finds a wrong depth sooner."""
+        """One bracket an exposure. Knowing the sensor finds a wrong depth sooner."""
         if not self.exposures:
             raise FileError(f"{self.files[0]}: the exposure is missing; the file does not give it")
-        options, first, binary = self.options, self.stacks[0], self.may_be_binary
+        first, binary, count = self.stacks[0], self.may_be_binary, len(self.exposures)
+        max_count = sensor.max_count if sensor else None
         if first.packed and max_count not in (None, 1):
             raise FileError(
                 f"{first.path}: packed frames are 1-bit, but the sensor's max_count is {max_count}"
             )
         decoders = _checks.threads(threads) or _core.default_threads()
-        count = len(self.exposures)
-        totals: dict[int, Bracket] = {}
-        sums: dict[tuple[int, int], Accumulator] = {}
-
+        settings = {
+            "packed": bool(first.packed),
+            "bit_order": first.bit_order,
+            **self._rounding(sensor),
+        }
+        tally = Tally(lambda m: Accumulator(self.exposures[m], threads=threads, **settings))
         # Bands may differ from file to file, so each file's are joined before the next.
         is_banded = any(stack.band_axis is not None for stack in self.stacks)
 
-        def flush(stack: Stack) -> None:
-            for m in range(count):
-                bands = [sums.pop(key)._bracket(shared=True) for key in sorted(sums) if key[0] == m]
-                if bands:
-                    part = self._joined(stack, bands)
-                    totals[m] = totals[m] + part if m in totals else part
-
         for stack, start, stop, offset in self._selected():
+            crops_early = self._crops_early(stack)
             with naming(stack.path):
                 for piece in stack.read(start, stop, decoders):
-                    frames = (
-                        self._cropped(piece.frames) if self._crops_early(stack) else piece.frames
-                    )
-                    if binary and not is_black_and_white(frames):
-                        if options.binary:
-                            raise ValueError(
-                                "binary is set, but it holds values other than 0 and 255"
-                            )
-                        binary = False
+                    frames = self._cropped(piece.frames) if crops_early else piece.frames
+                    binary = binary and self._is_still_binary(frames)
                     for m, part in self._by_exposure(offset + piece.first, frames):
-                        if (m, piece.band) not in sums:
-                            sums[m, piece.band] = Accumulator(
-                                self.exposures[m],
-                                packed=bool(stack.packed),
-                                bit_order=stack.bit_order,
-                                threads=threads,
-                            )
-                        sums[m, piece.band].add(part)
-                        if not binary:
-                            self._check_peak(stack, sums[m, piece.band].peak, max_count)
+                        peak = tally.add(m, piece.band, part)
+                        self._check_peak(stack, 0 if binary else peak, max_count)
                     if progress is not None:
                         progress(piece.frames.size)
                 if is_banded or stop + offset == self._stop:
-                    flush(stack)
+                    finish = np.asarray if crops_early else partial(self._finish, stack)
+                    tally.close(stack.band_axis or 0, finish)
         with naming(first.path):
-            if len(totals) < count:
+            if len(tally.totals) < count:
                 raise ValueError(f"it has too few frames for {count} exposures")
-            return [self._scaled(totals[m], binary) for m in range(count)]
+            return [self._scaled(tally.totals[m], binary) for m in range(count)]
+
+    def samples(self, most: int) -> NDArray[Any]:
+        """The first values of the cropped frames, as they are stored."""
+        found: list[NDArray[Any]] = []
+        for stack, start, stop, _ in self._selected():
+            with naming(stack.path):
+                if stack.packed or self.options.gain is not None or self.options.summed > 1:
+                    raise ValueError("raw samples cannot be packed or summed, and take no gain")
+                places = np.arange(math.prod(stack.shape)).reshape(stack.shape)
+                wanted = np.isin(places, self._finish(stack, places))
+                for piece in stack.read(start, stop, 1):
+                    axis = stack.band_axis or 0
+                    band = wanted.take(piece.band + np.arange(piece.frames.shape[axis + 1]), axis)
+                    found.append(piece.frames[:, band].ravel()[:most])
+                    if (most := most - found[-1].size) == 0:
+                        return np.concatenate(found)
+        return np.concatenate(found)
 
     @property
     def may_be_binary(self) -> bool:
         """Whether frames of only 0 and 255 are read as 0 and 1."""
         if self.options.binary is not None:
             return self.options.binary
-        return self.stacks[0].is_picture and not self.stacks[0].packed and self.options.summed == 1
+        return self.stacks[0].is_picture and not self.stacks[0].packed and self._is_plain
 
     def may_be_packed(self, stack: Stack) -> bool:
         """Whether nobody has said if these bytes are counts or packed bits."""
         unsaid = stack.packed is None and self.options.binary is None
-        return unsaid and stack.dtype == np.uint8 and self.options.summed == 1
+        return unsaid and stack.dtype == np.uint8 and self._is_plain
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.options.summed == 1 and self.options.gain is None
+
+    def _is_still_binary(self, frames: NDArray[Any]) -> bool:
+        found = is_black_and_white(frames)
+        if self.options.binary and not found:
+            raise ValueError("binary is set, but it holds values other than 0 and 255")
+        return found
+
+    def _rounding(self, sensor: Sensor | None) -> dict[str, Any]:
+        gain, offset = self.options.gain, self.options.offset
+        if gain is None:
+            return {}
+        # Rounding puts the threshold at half an electron; moving the offset moves it.
+        offset += gain * (sensor.threshold - 0.5) if sensor and sensor.threshold else 0
+        return {"gain": gain, "offset": offset, "max_count": sensor.max_count if sensor else None}
 
     def _selected(self) -> Iterator[tuple[Stack, int, int, int]]:
         """Each stack in the frame range, its part of the range, and its first frame's index."""
@@ -171,7 +194,11 @@ class FrameSource:
             limit = f"{summed} frames of " * (summed > 1) + f"the sensor's max_count of {max_count}"
             raise ValueError(
                 f"it holds the value {peak}, above {limit}; check the bit depth, or give "
-                + ("packed (--packed) for a photon cube" if may_be_packed else "summed (--summed)")
+                + (
+                    "packed (--packed) for a photon cube"
+                    if may_be_packed
+                    else "summed (--summed) for sums, or gain (--gain) for analogue frames"
+                )
             )
         # Even a dark photon cube soon sets the top bit of a byte.
         if max_count is None and may_be_packed and peak >= 128:
@@ -201,19 +228,12 @@ class FrameSource:
         arranged = stack.arrange(counts) if stack.arrange else counts
         return self._cropped(arranged[None]).squeeze(0)
 
-    def _joined(self, stack: Stack, bands: Sequence[Bracket]) -> Bracket:
-        counts = np.concatenate([band.counts for band in bands], stack.band_axis or 0)
-        if not self._crops_early(stack):
-            counts = self._finish(stack, counts)
-        peak = max(band.peak or 0 for band in bands)
-        return Bracket(counts, bands[0].frames, bands[0].exposure, peak=peak)
-
     def _scaled(self, total: Bracket, binary: bool) -> Bracket:
         summed = self.options.summed
         counts = total.counts // 255 if binary else total.counts
         # Of a summed image, this is the least that its highest frame can have held.
         peak = -(-(total.peak or 0) // (255 if binary else summed))
-        return Bracket(counts, total.frames * summed, total.exposure, peak=peak)
+        return Bracket(counts, total.frames * summed, total.exposure, peak=peak, bayer=self.bayer)
 
 
 Source = SavedSource | FrameSource

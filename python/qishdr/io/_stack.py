@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from .. import _checks, _chunks
 from ._options import Options
 
-#: No sensor has frames this large, so a header that claims it is damaged.
-_MOST_SAMPLES = 2**30
 _USUAL_DATASETS = ("frames", "quantaframes", "data", "OUTPUT")
 
 
@@ -53,18 +51,13 @@ class Stack:
 
     def __post_init__(self) -> None:
         _checks.image_shape("each frame", self.shape)
-        check_size(self.shape)
+        _checks.plausible_size(self.shape)
         if self.dtype.kind not in "buif":
             raise ValueError(f"it holds {self.dtype}, not photon counts")
         if self.packed and self.dtype != np.uint8:
             raise ValueError(f"packed frames must be uint8, but it holds {self.dtype}")
         if self.packed and self.width is not None and (self.width + 7) // 8 != self.shape[1]:
             raise ValueError(f"a width of {self.width} does not fit rows of {self.shape[1]} bytes")
-
-
-def check_size(shape: Sequence[int]) -> None:
-    if math.prod(shape) > _MOST_SAMPLES:
-        raise ValueError(f"it claims images of shape {tuple(shape)}, above 2^30 samples")
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from .._errors import FileError, naming
+from ..._files.errors import FileError, naming
 from .._options import Options, check_keys
 from .._stack import Stack
 from . import hdf5, matlab, npy, npz, pi_imaging, png, raw, swissspad2, tiff, visionsim, zarr_store
 
 _Opener = Callable[[Sequence[Path], Options], list[Stack]]
-_ALWAYS = ("format", "frame_range", "crop", "summed", "binary")
+_ALWAYS = ("format", "frame_range", "crop", "summed", "binary", "gain", "offset", "bayer")
 _PACKING = ("packed", "width", "bit_order")
 _ARRAY = ("frame_axis", *_PACKING)
 _CONTAINER = ("dataset", *_ARRAY)

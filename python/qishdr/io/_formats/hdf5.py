@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._errors import optional
+from ..._extras import optional
 from .._options import Options
 from .._stack import Stack, array_stack, choose_dataset
 
 
 def open_file(path: Path, options: Options, **layout: Any) -> Stack:
-    h5py = optional("h5py", "hdf5", path)
+    h5py = optional("h5py", "hdf5", f"{path}: reading it")
     shapes = {}
 
     def note(name: str, item: Any) -> None:

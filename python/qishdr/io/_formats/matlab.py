@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import optional
+from ..._extras import optional
 from .._options import Options
 from .._stack import Stack, array_stack, choose_dataset
 from . import hdf5
@@ -21,7 +21,7 @@ def open_file(path: Path, options: Options) -> Stack:
         file.seek(512)
         if file.read(4) == b"\x89HDF":  # Version 7.3.
             return hdf5.open_file(path, options, reverse=True, frame_axis=-1)
-    scipy_io = optional("scipy.io", "matlab", path)
+    scipy_io = optional("scipy.io", "matlab", f"{path}: reading it")
     variables = {n: (s, kind) for n, s, kind in scipy_io.whosmat(path) if kind not in _NOT_NUMBERS}
     name = choose_dataset({name: shape for name, (shape, _) in variables.items()}, options)
     shape, kind = variables[name]

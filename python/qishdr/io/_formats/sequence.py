@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _chunks
-from .._errors import naming
+from ..._files.errors import naming
 from .._stack import Piece, Stack
 
 

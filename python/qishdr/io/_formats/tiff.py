@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _chunks
+from ... import _checks, _chunks
 from .._options import Options
-from .._stack import FileArray, Piece, Stack, array_stack, check_size
+from .._stack import FileArray, Piece, Stack, array_stack
 from .sequence import sequence_stack
 
 _FILTERS = threading.Lock()
@@ -117,7 +117,7 @@ def _stated_frames(file: Any) -> int:
 
 def _page_shape(page: Any, file: Any) -> tuple[int, ...]:
     """(frames, H, W[, C]). tifffile stores an array of 3 or 4 frames as colour planes."""
-    check_size(page.shape)
+    _checks.plausible_size(page.shape)
     if page.axes == "SYX" and not (file.is_shaped and len(file.pages) == 1):
         return (1, *page.shape[1:], page.shape[0])
     return tuple(page.shape) if page.axes in ("SYX", "ZYX") else (1, *page.shape)

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from .._errors import naming
+from ..._files.errors import naming
 from .._options import Options
 from .._paths import expand
 from .._stack import Stack

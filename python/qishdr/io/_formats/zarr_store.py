@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from .._errors import optional
+from ..._extras import optional
 from .._options import Options
 from .._stack import Stack, array_stack, choose_dataset
 
@@ -13,7 +13,7 @@ def fits(path: Path) -> bool:
 
 
 def open_folder(path: Path, options: Options) -> Stack:
-    zarr = optional("zarr", "zarr", path)
+    zarr = optional("zarr", "zarr", f"{path}: reading it")
     array = zarr.open(path, mode="r")
     if isinstance(array, zarr.Group):
         members = array.members(max_depth=None)

@@ -1,0 +1,148 @@
+"""How each pixel of a real sensor departs from the model."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _checks, _core
+from ._binning import Blocks
+from ._files import archives
+
+MAPS = ("dark", "gain", "bad")
+
+
+class Layout(NamedTuple):
+    """How a bracket's pixels relate to the sensor's jots."""
+
+    shape: tuple[int, ...]
+    mosaic: bool
+    binning: int = 1
+    #: The part of `binning` in which bad jots were left out.
+    patched: int = 1
+
+
+class Prepared(NamedTuple):
+    core: _core.Calibration
+    #: Each pixel's sigma over that of a block with no bad jots.
+    noise: NDArray[np.float32] | None = None
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Calibration:
+    """Per-pixel maps for `fuse`. A pixel sees the rate ``gain · flux + dark``.
+
+    Each map is optional, has the shape of a frame, and is copied.
+
+    Args:
+        dark: Electrons per second, in place of the sensor's `dark_current`.
+        gain: Relative sensitivity, above 0.
+        bad: True where a pixel is to be filled from good neighbours of its colour.
+
+    >>> Calibration(gain=[[1.0, 0.9]], bad=[[False, True]])
+    Calibration(shape=(1, 2), maps=['gain', 'bad'])
+    """
+
+    dark: NDArray[np.float32] | None
+    gain: NDArray[np.float32] | None
+    bad: NDArray[np.bool_] | None
+    _prepared: dict[Layout, Prepared]
+
+    def __init__(
+        self,
+        dark: ArrayLike | None = None,
+        gain: ArrayLike | None = None,
+        bad: ArrayLike | None = None,
+    ) -> None:
+        given = zip(MAPS, (dark, gain, bad), strict=True)
+        maps = {name: _as_map(name, value) for name, value in given if value is not None}
+        if len({value.shape for value in maps.values()}) > 1:
+            shapes = ", ".join(f"{name} has {value.shape}" for name, value in maps.items())
+            raise ValueError(f"the maps must have one shape, but {shapes}")
+        vars(self).update(dict.fromkeys(MAPS) | maps, _prepared={})
+        if self.shape is not None:
+            prepared(self, Layout(self.shape, mosaic=False))  # The core checks the values.
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """The shape of the maps, if there are any."""
+        return next((value.shape for value in present(self).values()), None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Calibration, (self.dark, self.gain, self.bad)
+
+    def __repr__(self) -> str:
+        return f"Calibration(shape={self.shape}, maps={list(present(self))})"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an ``.npz`` file, which `read_calibration` loads."""
+        archives.write(Path(path), "calibration", present(self))
+
+
+def present(calibration: Calibration) -> dict[str, NDArray[Any]]:
+    return {name: value for name in MAPS if (value := getattr(calibration, name)) is not None}
+
+
+def checked(calibration: object) -> Calibration | None:
+    """None also stands for a calibration with no maps."""
+    if calibration is not None and not isinstance(calibration, Calibration):
+        raise TypeError(
+            f"calibration must be a qishdr.Calibration, got {type(calibration).__name__}; "
+            "load a file with qishdr.read_calibration"
+        )
+    return None if calibration is None or calibration.shape is None else calibration
+
+
+def check_shape(calibration: Calibration, shape: tuple[int, ...]) -> None:
+    if calibration.shape != shape:
+        raise ValueError(
+            f"the calibration's maps have shape {calibration.shape}, but the frames have {shape}; "
+            "crop and turn them as the frames are"
+        )
+
+
+def prepared(calibration: Calibration, layout: Layout) -> Prepared:
+    """The maps in the core's form, binned as the brackets were. It is kept for the next call."""
+    if layout not in calibration._prepared:
+        maps, noise = present(calibration), None
+        whole = Blocks(layout.binning, layout.mosaic)
+        if layout.binning > 1 and whole.shape(calibration.shape or ()) == layout.shape:
+            maps, noise = _binned(maps, layout)
+        else:
+            check_shape(calibration, layout.shape)
+        dark, gain, bad = map(maps.get, MAPS)
+        core = _core.Calibration(next(iter(maps.values())), dark, gain, bad, layout.mosaic)
+        calibration._prepared[layout] = Prepared(core, noise)
+    return calibration._prepared[layout]
+
+
+def _binned(
+    maps: dict[str, NDArray[Any]], layout: Layout
+) -> tuple[dict[str, NDArray[Any]], NDArray[np.float32] | None]:
+    whole, noise = Blocks(layout.binning, layout.mosaic), None
+    if layout.patched > 1 and "bad" in maps:
+        first, bad = Blocks(layout.patched, layout.mosaic), maps["bad"]
+        maps = {name: first.patched(value, bad) for name, value in maps.items()}
+        rest = Blocks(layout.binning // layout.patched, layout.mosaic)
+        noise = np.sqrt(rest.mean(first.patched_variance(bad)))
+    means = {name: whole.mean(value) for name, value in maps.items()}
+    return {name: mean > 0 if name == "bad" else mean for name, mean in means.items()}, noise
+
+
+def _as_map(name: str, value: ArrayLike) -> NDArray[Any]:
+    array = _checks.numeric(name, value)
+    _checks.image_shape(name, array.shape)
+    if np.isnan(array).any():
+        place = tuple(np.argwhere(np.isnan(array))[0].tolist())
+        raise ValueError(
+            f"{name} holds NaN at {place}; give such pixels a number, and mark them bad"
+        )
+    if name == "bad" and not np.isin(array, (0, 1, 255)).all():
+        raise ValueError("bad must be a mask of True and False, but holds other values")
+    with np.errstate(over="ignore"):  # The core refuses what overflows.
+        copy = np.array(array, np.bool_ if name == "bad" else np.float32, order="C")
+    copy.flags.writeable = False
+    return copy

@@ -1,0 +1,1 @@
+"""Writing arrays to files. It lies below the API, so that `save` methods can use it."""

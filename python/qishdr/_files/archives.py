@@ -1,0 +1,30 @@
+"""The .npz archives that hold a bracket or a calibration."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .atomic import replacing
+
+Kind: TypeAlias = Literal["bracket", "calibration"]
+VERSIONS: dict[Kind, int] = {"bracket": 1, "calibration": 1}
+
+
+def version_key(kind: Kind) -> str:
+    return f"qishdr_{kind}"
+
+
+def check_name(path: Path, kind: Kind) -> None:
+    if path.suffix.lower() != ".npz":
+        raise ValueError(f"cannot write {path}: a {kind}'s name must end in .npz")
+
+
+def write(path: Path, kind: Kind, fields: Mapping[str, Any]) -> None:
+    """Fields that are None are left out."""
+    check_name(path, kind)
+    stored: dict[str, Any] = {version_key(kind): VERSIONS[kind]}
+    stored |= {name: value for name, value in fields.items() if value is not None}
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez_compressed(file, **stored)

@@ -1,0 +1,8 @@
+"""Measuring a sensor from its own captures."""
+
+from ._exposures import fit_exposures
+from ._histogram import HistogramFit, fit_histogram
+from ._maps import pixel_maps
+from ._noise import fit_sensor
+
+__all__ = ["HistogramFit", "fit_exposures", "fit_histogram", "fit_sensor", "pixel_maps"]

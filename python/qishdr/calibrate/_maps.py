@@ -1,0 +1,160 @@
+"""From dark and flat captures to a Calibration."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _bayer, _checks, _core
+from .._bracket import Bracket, alike
+from .._calibration import Calibration
+from .._fuse import fuse
+from .._sensor import Sensor, core_sensor
+
+_Mask: TypeAlias = NDArray[np.bool_]
+_Map: TypeAlias = NDArray[np.float32]
+
+
+def pixel_maps(
+    sensor: Sensor,
+    *,
+    darks: Iterable[Bracket] | Bracket = (),
+    flats: Iterable[Bracket] | Bracket = (),
+    false_alarm: float = 1e-6,
+    hot: float = 5,
+    dead: float = 0.2,
+) -> Calibration:
+    """Measure each pixel's dark rate and gain, and find the bad ones.
+
+    Args:
+        sensor: The sensor, with its true read noise; see `fit_sensor`.
+        darks: Captures with no light, at any exposures. They give `.dark`.
+        flats: Captures of one even light, at any exposures. They give `.gain`, with a mean of 1 in
+            each colour.
+        false_alarm: The highest chance that noise alone gets a sound pixel marked bad.
+        hot: A pixel is bad if its dark rate is over this many times the mean of the sound ones.
+        dead: A pixel is bad if its gain is under this share of the median, or over the inverse.
+
+    >>> from qishdr import simulate_bracket
+    >>> rates = np.full((20, 20), 10.0)
+    >>> rates[3, 4] = 500
+    >>> dark = simulate_bracket(rates, Sensor(bits=1), "1ms", 5000, seed=0)
+    >>> np.argwhere(pixel_maps(Sensor(bits=1), darks=[dark]).bad).tolist()
+    [[3, 4]]
+    """
+    core_sensor(sensor)
+    darks, flats = (alike([b] if isinstance(b, Bracket) else b) for b in (darks, flats))
+    if not darks and not flats:
+        raise ValueError("give darks, flats or both")
+    if darks and flats and darks[0].shape != flats[0].shape:
+        raise ValueError(f"the darks have shape {darks[0].shape}, but the flats {flats[0].shape}")
+    check_limits(false_alarm, hot, dead)
+    # The false alarms are shared out over all the tests that a pixel takes.
+    tests = _Tests(replace(sensor, dark_current=0), false_alarm / (len(darks) + 3 * len(flats)))
+
+    dark, gain, typical = None, None, sensor.dark_current
+    bad = np.zeros((darks or flats)[0].shape, np.bool_)
+    if darks:
+        dark, bad, typical = _from_darks(darks, tests, hot)
+    if flats:
+        gain, bad = _from_flats(
+            flats, tests, typical if dark is None else dark, hot * typical, bad, dead
+        )
+    return Calibration(dark, gain, bad)
+
+
+def check_limits(false_alarm: float, hot: float, dead: float) -> None:
+    _checks.within("false_alarm", false_alarm, 1e-10, 0.1)
+    _checks.within("hot", hot, 1, 1e12)
+    _checks.within("dead", dead, 1e-3, 0.99)
+
+
+class _Tests:
+    """Whether sums are too low or too high for a rate to have given them by chance."""
+
+    def __init__(self, sensor: Sensor, chance: float) -> None:
+        self.sensor, self._chance = sensor, chance
+
+    def likely(self, bracket: Bracket, rate: float) -> tuple[int, int]:
+        core = core_sensor(self.sensor)
+        return _core.likely_range(core, bracket.exposure, bracket.frames, rate, self._chance)
+
+    def outside(self, brackets: Sequence[Bracket], low: float | None, high: float) -> _Mask:
+        found = np.zeros(brackets[0].shape, np.bool_)
+        for bracket in brackets:
+            found |= bracket.counts > self.likely(bracket, high)[1]
+            if low is not None:
+                found |= bracket.counts < self.likely(bracket, low)[0]
+        return found
+
+
+def _from_darks(darks: Sequence[Bracket], tests: _Tests, hot: float) -> tuple[_Map, _Mask, float]:
+    measured = fuse(darks, tests.sensor, method="mle", clip=False)
+    if measured.saturated.mean() > 0.5:
+        raise ValueError(
+            "most pixels are full in the darks; keep the light out, or expose for less"
+        )
+    rates = measured.flux
+    typical = max(float(np.median(rates)), 0) + float(np.median(measured.sigma))
+    for _ in range(8):
+        bad = tests.outside(darks, None, hot * typical) | measured.saturated
+        typical = max(float(rates[~bad].mean(dtype=np.float64)), 0) if not bad.all() else typical
+    return _not_negative(rates, ~bad, typical), bad, typical
+
+
+def _not_negative(rates: _Map, sound: _Mask, mean: float) -> _Map:
+    """Lower all rates by as much as keeps their mean when the negative ones are raised to 0."""
+    values = rates[sound]
+    if values.min(initial=0) >= 0:
+        return np.maximum(rates, 0)
+    low, high = 0.0, max(float(values.max()), 0)
+    for _ in range(24):
+        middle = (low + high) / 2
+        too_high = np.maximum(values - middle, 0).mean(dtype=np.float64) > mean
+        low, high = (middle, high) if too_high else (low, middle)
+    return (rates - high).clip(0)
+
+
+def _from_flats(
+    flats: Sequence[Bracket],
+    tests: _Tests,
+    dark: _Map | float,
+    most_dark: float,
+    hot: _Mask,
+    dead: float,
+) -> tuple[_Map, _Mask]:
+    measured = fuse(flats, tests.sensor, method="mle", clip=False)
+    light = measured.flux - np.asarray(dark, np.float32)
+    gain, bad = np.ones_like(light), hot | measured.saturated
+    shortest = min(flats, key=lambda bracket: bracket.exposure)
+    for colour in _colours(shortest):
+        level = float(np.median(light[colour]))
+        if (
+            tests.likely(shortest, max(1.5 * level, 0))[1]
+            == shortest.frames * tests.sensor.max_count
+        ):
+            raise ValueError(
+                "the flats are too near saturation to give a gain; dim the light, expose for less "
+                "or take more frames"
+            )
+        if (snr := level / float(np.median(measured.sigma[colour]))) < 5:
+            raise ValueError(
+                f"the flats are too faint to give a gain: a pixel's SNR is {snr:.1f}, and it takes "
+                "at least 5; brighten the light or take more frames"
+            )
+        bad |= colour & tests.outside(flats, dead * level, level / dead + most_dark)
+        if (sound := colour & ~bad).any():
+            gain[sound] = np.maximum(light[sound], dead * level)
+            gain[sound] /= gain[sound].mean(dtype=np.float64)
+    return gain, bad
+
+
+def _colours(bracket: Bracket) -> list[_Mask]:
+    shape = bracket.shape
+    if bracket.bayer is not None:
+        labels = _bayer.colours(bracket.bayer, shape)
+    else:
+        labels = np.broadcast_to(np.arange(shape[2] if shape[2:] else 1), shape)
+    return [labels == label for label in range(labels.max() + 1)]

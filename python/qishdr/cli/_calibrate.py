@@ -1,0 +1,122 @@
+"""Measure a sensor from its own captures.
+
+examples:
+  qishdr calibrate maps --darks darks.toml --flats flats.toml -o sensor.npz
+  qishdr calibrate maps --darks long.npy short.npy --dark-exposures 10ms 10us --bits 1 -o sensor.npz
+  qishdr calibrate histogram raw.tif --crop 100 100 8 8 --plot histogram.png
+  qishdr calibrate exposures capture.toml
+"""
+
+import argparse
+from pathlib import Path
+
+from .. import calibrate, plot
+from .._exposure import describe
+from .._files import archives
+from .._files.atomic import check_writable
+from ..calibrate._maps import check_limits
+from ..calibrate._noise import can_fit_sensor
+from ..io._paths import expand
+from ..io._source import FrameSource
+from . import _arguments, _curves, _inputs
+
+NAME = "calibrate"
+_MOST_SAMPLES = 2_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    tasks = parser.add_subparsers(title="what to measure", required=True, metavar="WHAT")
+
+    def task(name: str, summary: str) -> argparse.ArgumentParser:
+        subparser = tasks.add_parser(name, help=summary, description=summary)
+        subparser.set_defaults(task=name)
+        return subparser
+
+    maps = task("maps", "Each pixel's dark rate and gain, the bad pixels, and the read noise.")
+    add = maps.add_argument
+    for kind in ("dark", "flat"):
+        add(f"--{kind}s", nargs="+", metavar="INPUT", help="a manifest, or one input an exposure")
+        add(f"--{kind}-exposures", nargs="+", metavar="TIME", help=f"one for each of --{kind}s")
+    add("-o", "--output", type=Path, required=True, help="the .npz file to write")
+    add("--false-alarm", type=float, default=1e-6, metavar="P", help="a pixel (default: 1e-6)")
+    add("--hot", type=float, default=5, metavar="N", help="times the mean dark rate (default: 5)")
+    add(
+        "--dead", type=float, default=0.2, metavar="SHARE", help="of the median gain (default: 0.2)"
+    )
+    _arguments.add_sensor(maps)
+    _arguments.add_reader(maps)
+
+    histogram = task("histogram", "Gain, offset and read noise, from raw analogue frames.")
+    histogram.add_argument("input", metavar="INPUT", help="frames of a faint, even light")
+    _curves.add_argument(histogram)
+    _arguments.add_reader(histogram)
+
+    exposures = task("exposures", "The true exposure times, from the brackets themselves.")
+    _arguments.add_inputs(exposures)
+    _arguments.add_sensor(exposures)
+    _arguments.add_reader(exposures)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    {"maps": _maps, "histogram": _histogram, "exposures": _exposures}[arguments.task](arguments)
+
+
+def _maps(arguments: argparse.Namespace) -> None:
+    opened = {
+        f"{kind}s": _inputs.open_capture(arguments, inputs, f"{kind}_exposures")
+        for kind in ("dark", "flat")
+        if (inputs := getattr(arguments, f"{kind}s"))
+    }
+    if not opened:
+        raise ValueError("give --darks, --flats or both")
+    sensor, *others = (capture.sensor for capture in opened.values())
+    if others and others[0] != sensor:
+        raise ValueError(f"the darks are of {sensor}, but the flats are of {others[0]}")
+    limits = {name: getattr(arguments, name) for name in ("false_alarm", "hot", "dead")}
+    check_limits(**limits)
+    archives.check_name(arguments.output, "calibration")
+    check_writable(arguments.output)
+    _arguments.protect_inputs(arguments.output, _inputs.files(*opened.values()))
+
+    darks, flats = (
+        _inputs.read(opened[k]).brackets if k in opened else [] for k in ("darks", "flats")
+    )
+    origin = "as given"
+    if arguments.read_noise is None and sensor.read_noise == 0:
+        origin = "assumed; darks at two exposures would measure it"
+        if can_fit_sensor(darks):
+            sensor = calibrate.fit_sensor(darks, sensor)
+            origin = "measured; give it to fuse too"
+    found = calibrate.pixel_maps(sensor, darks=darks, flats=flats, **limits)
+    found.save(arguments.output)
+
+    assert found.bad is not None
+    print(f"read noise {sensor.read_noise:.4g} electrons ({origin})")
+    if found.dark is not None:
+        print(f"dark       {found.dark[~found.bad].mean():.4g} electrons/s on average")
+    if found.gain is not None:
+        print(f"gain       {found.gain[~found.bad].std():.2%} r.m.s., with the flats' noise")
+    print(f"bad        {found.bad.sum():,} of {found.bad.size:,} pixels")
+    print(f"wrote      {arguments.output}")
+
+
+def _histogram(arguments: argparse.Namespace) -> None:
+    source = FrameSource(expand(arguments.input), [], _arguments.reader(arguments), 1)
+    if arguments.plot:
+        _arguments.protect_inputs(arguments.plot, source.files)
+    samples = source.samples(_MOST_SAMPLES)
+    fit = calibrate.fit_histogram(samples)
+    print(f"gain       {fit.gain:.5g} counts an electron")
+    print(f"offset     {fit.offset:.6g} counts")
+    print(f"read noise {fit.read_noise:.3f} electrons")
+    print(f"mean       {fit.mean:.4g} electrons, in {samples.size:,} samples")
+    _curves.save(arguments.plot, lambda: plot.histogram(fit))
+
+
+def _exposures(arguments: argparse.Namespace) -> None:
+    capture = _inputs.read(_inputs.open_capture(arguments, arguments.inputs))
+    fitted = calibrate.fit_exposures(capture.brackets, capture.sensor)
+    print(f"{'given':>10} {'measured, s':>12}")
+    for given, found in zip(capture.brackets, fitted, strict=True):
+        change = found.exposure / given.exposure - 1
+        print(f"{describe(given.exposure):>10} {found.exposure:12.5g} {change:+8.2%}")
