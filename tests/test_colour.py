@@ -131,7 +131,7 @@ def test_binning_and_denoising_keep_the_colours_apart(pattern):
 @pytest.mark.parametrize(("top", "left"), [(0, 0), (0, 1), (1, 0), (3, 5)])
 def test_a_crop_moves_the_pattern(tmp_path, top, left):
     np.save(tmp_path / "red.npy", sites("GRBG", (12, 12))[None, ..., 0])
-    bracket = read_bracket(tmp_path / "red.npy", 1, bayer="GRBG", crop=(top, left, 6, 6))
+    bracket = read_bracket(tmp_path / "red.npy", 1, bayer="grbg", crop=(top, left, 6, 6))
     np.testing.assert_array_equal(bracket.counts, sites(bracket.bayer, (6, 6))[..., 0])
 
 

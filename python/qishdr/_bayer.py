@@ -15,10 +15,11 @@ PATTERNS: tuple[Pattern, ...] = ("RGGB", "GRBG", "GBRG", "BGGR")
 def checked(pattern: object, shape: tuple[int, ...] | None = None) -> Pattern | None:
     if pattern is None:
         return None
+    pattern = pattern.upper() if isinstance(pattern, str) else pattern
     _checks.choice("bayer", pattern, *PATTERNS)
     if shape is not None and (len(shape) != 2 or min(shape) < 2):
         raise ValueError(f"a Bayer mosaic has shape (H, W), at least (2, 2), but this has {shape}")
-    return cast(Pattern, str(pattern))
+    return cast(Pattern, pattern)
 
 
 def shifted(pattern: Pattern, top: int, left: int) -> Pattern:

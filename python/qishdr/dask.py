@@ -88,7 +88,7 @@ def accumulate(
     shape = checker._image_shape(frames)
     if frames.shape[0] == 0:
         raise ValueError("there are no frames to sum")
-    return LazyBracket(shape, frames.shape[0], checker._exposure, bayer, frames, options)
+    return LazyBracket(shape, frames.shape[0], checker._exposure, checker._bayer, frames, options)
 
 
 def fuse(brackets: Sequence[LazyBracket], sensor: Sensor, **options: Any) -> Any:

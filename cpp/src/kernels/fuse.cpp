@@ -5,7 +5,7 @@
 // directly. One rough update and one such step settle most pixels; the rest are gathered and
 // finished apart. Method::mle shares the rough update, and then has its own F: Fisher scoring.
 #include "kernels/isa.hpp"
-#include "kernels/simd.hpp"
+#include "kernels/lookup.hpp"
 
 namespace qishdr::detail::QISHDR_ISA {
 namespace {
@@ -13,62 +13,7 @@ namespace {
 constexpr std::size_t tile = 512;
 constexpr std::size_t most_brackets = 64;
 constexpr int most_steps = 100;
-constexpr std::int32_t one_bits = 0x3F800000;
-constexpr std::int32_t exponent_bits = 0x7F800000;
 constexpr float infinity = __builtin_inff();
-
-struct Cell {
-  Ints row;
-  Floats width;
-  /// The rate's place in the cell, from 0 to 1.
-  Floats place;
-};
-
-/// `rate` is from 0 to the ceiling.
-[[gnu::always_inline]] inline Cell locate(const CellIndex& cells, Floats rate) {
-  const auto bits = bits_as<Ints>(rate + cells.offset);
-  const Ints coarse = (bits >> coarse_shift) - cells.first;
-  const Floats place = to_floats(bits & ((1 << coarse_shift) - 1)) * (1.0F / (1 << coarse_shift));
-  const Floats width = bits_as<Floats>(bits & exponent_bits) * (1.0F / (1 << (23 - coarse_shift)));
-  if (cells.splits == nullptr) return {coarse, width, place};
-  const auto split = gather<Ints>(cells.splits, coarse);
-  const auto parts = bits_as<Floats>(one_bits + ((coarse_shift - (split & 31)) << 23));
-  const Ints part = __builtin_convertvector(place * parts, Ints);
-  return {(split >> 5) + part, width / parts, place * parts - to_floats(part)};
-}
-
-/// F at the rate, and its change over the cell.
-struct Update {
-  Floats value;
-  Floats change;
-};
-
-/// F from `pairs` pairs of table factors, which multiply term(0), term(1) and so on.
-template <class Term>
-[[gnu::always_inline]] inline Update update(Floats value, const float* rows, std::size_t pairs,
-                                            const std::int32_t* offsets, Floats place,
-                                            const Term& term) {
-  Floats change = {};
-  for (std::size_t pair = 0; pair < pairs; ++pair) {
-    const Columns row = load_rows(rows + 4 * pair, offsets);
-    const Floats first = term(2 * pair);
-    const Floats second = term(2 * pair + 1);
-    value += row.a * first + row.b * second;
-    change += row.c * first + row.d * second;
-  }
-  return {value + change * place, change};
-}
-
-Floats interpolate(const EstimateLookup& table, Words count) {
-  const Words deficit = table.full - count;
-  const Ints upper = deficit < count;
-  const Ints bits = bits_as<Ints>(to_floats(bits_as<Ints>(min(count, deficit))) + 1.0F) - one_bits;
-  const auto shift = static_cast<int>(table.shift);
-  std::int32_t offsets[lanes];
-  store(offsets, ((bits >> shift) + (upper & table.upper)) * 2);
-  const Columns row = load_rows(table.theta, offsets);
-  return row.a + row.b * to_floats(bits & ((1 << shift) - 1));
-}
 
 /// From the fused rate to flux.
 class Finish {
@@ -171,7 +116,6 @@ class TileFusion {
     const EstimateLookup table = tables_.estimates[m];
     const std::size_t size = size_;
     // Looking up a private copy keeps reads inside the table, whatever happens to the counts.
-
     Words highest = {};
     for (std::size_t i = 0; i < size; i += lanes) {
       const Words count = load_counts(counts + i);
@@ -369,12 +313,8 @@ class TileFusion {
     for (std::size_t lane = 0; lane < lanes; ++lane) flux[pixels[lane]] = result[lane];
   }
 
-  const FuseTables& tables_;
   static constexpr std::size_t most_terms = Pairs != 0 ? 2 * Pairs + 1 : most_brackets + 1;
 
-  const Correction* correction_;
-  std::size_t first_ = 0;
-  std::size_t size_ = 0;
   alignas(cache_line) float start_[tile];
   float rate_[tile];
   float width_[tile];
@@ -384,6 +324,10 @@ class TileFusion {
   float terms_[most_terms][tile];
   /// Each bracket's sum, then its distance from full; padded like terms_.
   float sums_[Mle ? 2 * most_terms : 1][tile];
+  const FuseTables& tables_;
+  const Correction* correction_;
+  std::size_t first_ = 0;
+  std::size_t size_ = 0;
   std::int32_t pivots_[most_terms] = {};
   std::uint8_t moving_[tile / lanes];
 };
