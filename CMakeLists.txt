@@ -37,6 +37,7 @@ add_library(qishdr
   cpp/src/layout.cpp
   cpp/src/parallel.cpp
   cpp/src/plan.cpp
+  cpp/src/planes.cpp
   cpp/src/planner.cpp
   cpp/src/rate_grid.cpp
   cpp/src/response.cpp

@@ -17,12 +17,14 @@ def raw_frames(flux, frames, gain=9.35, offset=200):
 
 
 @pytest.mark.parametrize(
-    ("gain", "offset", "most"), [(20, 100, 7), (9.35, 200.4, None), (6, -3, 1), (0.3, 50, None)]
+    ("gain", "offset", "most"),
+    [(20, 100, 7), (9.35, 200.4, None), (6, -3, 1), (0.3, 50, None), (4.4, 100, None)],
 )
-def test_every_code_is_rounded_exactly(gain, offset, most):
+@pytest.mark.parametrize("dtype", [np.uint16, np.int32])
+def test_every_code_is_rounded_exactly(gain, offset, most, dtype):
     scale, zero = Fraction(str(gain)), Fraction(str(offset))
     exact = [math.floor((code - zero) / scale + Fraction(1, 2)) for code in range(65536)]
-    codes = np.arange(65536, dtype=np.uint16).reshape(1, 256, 256)
+    codes = np.arange(65536, dtype=dtype).reshape(1, 256, 256)
     found = accumulate(codes, 1, gain=gain, offset=offset, max_count=most)
     np.testing.assert_array_equal(found.counts.ravel(), np.clip(exact, 0, most or 65535))
     assert found.peak == found.counts.max()
@@ -67,6 +69,8 @@ def test_read_bracket(tmp_path):
     )
     with pytest.raises(ValueError, match="analogue"):
         read_bracket(path, 1, max_count=3)
+    with pytest.warns(UserWarning, match="use max_count=2"):
+        fuse([read_bracket(path, 1, gain=9.35, offset=200, max_count=2)], Sensor(bits=3))
     with pytest.raises(ValueError, match="max_count"):
         fuse([read_bracket(path, 1, gain=9.35, offset=200)], Sensor(bits=1))
 

@@ -34,7 +34,7 @@ def test_maps_are_recovered_and_flatten_a_new_field(sensor):
     dark[hot], gain[dead] = rng.uniform(0.3, 50, hot.sum()), 0
     darks = [take(dark, sensor, 10, 2000), take(dark, sensor, 0.1)]
     flats = take(gain + dark, sensor, sensor.max_count / 2 + 0.5, 20_000 // sensor.bits**2)
-    maps = calibrate.pixel_maps(sensor, darks=darks, flats=flats)
+    maps = calibrate.pixel_maps(sensor, darks=darks, flats=[flats])
     np.testing.assert_array_equal(maps.bad, hot | dead)
     assert (maps.gain - gain)[~maps.bad].std() < 0.012
     assert maps.dark[~maps.bad].mean() == pytest.approx(0.01, rel=0.02)
@@ -75,6 +75,25 @@ def test_captures_that_cannot_give_maps(kind, rate, text):
         calibrate.pixel_maps(ONE_BIT, **{kind: [take(np.full((9, 9), rate), ONE_BIT, 1)]})
 
 
+def test_flats_that_would_give_a_misleading_map():
+    even, radius = np.ones((64, 64)), np.hypot(*np.mgrid[-1:1:64j, -1:1:64j])
+    with pytest.warns(UserWarning, match="dead pixels"):
+        calibrate.pixel_maps(ONE_BIT, flats=[take(0.3 * even, ONE_BIT, 1, 200)])
+    with pytest.raises(ValueError, match="saturation"):
+        calibrate.pixel_maps(ONE_BIT, flats=[take(9 / (1 + 1.5 * radius**2) ** 2, ONE_BIT, 1)])
+    with pytest.raises(ValueError, match="one level of light"):
+        calibrate.pixel_maps(ONE_BIT, flats=[take(even / t, ONE_BIT, t, 20_000) for t in (1, 0.05)])
+    with pytest.raises(ValueError, match="swapped"):
+        calibrate.pixel_maps(
+            ONE_BIT, darks=[take(even, ONE_BIT, 1)], flats=[take(0 * even, ONE_BIT, 1)]
+        )
+
+
+def test_a_full_sum_of_one_dark_frame_is_no_hot_pixel():
+    darks = [take(np.full(SHAPE, 0.05), ONE_BIT, 1, 1)]
+    assert not calibrate.pixel_maps(ONE_BIT, darks=darks).bad.any()
+
+
 @pytest.mark.parametrize(
     "truth",
     [
@@ -91,12 +110,20 @@ def test_read_noise_is_told_from_dark_current(truth):
     found = calibrate.fit_sensor(
         darks, Sensor(max_count=truth.max_count, threshold=truth.threshold)
     )
-    assert found.read_noise == pytest.approx(
-        truth.read_noise, abs=0.004 if truth.read_noise else 0.13
-    )
+    assert found.read_noise == pytest.approx(truth.read_noise, abs=0.004)
     assert found.dark_current == pytest.approx(truth.dark_current, rel=0.02, abs=0.03)
     with pytest.raises(ValueError, match="two exposures"):
         calibrate.fit_sensor(darks[:1], truth)
+
+
+@pytest.mark.parametrize("noise", [0, 0.25])
+def test_uneven_dark_rates_are_not_taken_for_read_noise(noise):
+    rates = np.random.default_rng(0).lognormal(3, 1, SHAPE)
+    darks = [take(rates, Sensor(bits=1, read_noise=noise), t, 5000) for t in (1e-2, 5e-3)]
+    assert calibrate.fit_sensor(darks, Sensor(bits=1)).read_noise == pytest.approx(noise, abs=0.004)
+    swapped = [Bracket(b.counts, b.frames, t) for b, t in zip(darks, (5e-3, 1e-2), strict=True)]
+    with pytest.raises(ValueError, match="exposures' order"):
+        calibrate.fit_sensor(swapped, Sensor(bits=1))
 
 
 def raw(mean, noise, gain, offset=100, size=50_000, seed=0):
@@ -112,12 +139,12 @@ def test_the_papers_histogram(seed):
     assert fit.offset == pytest.approx(2000, abs=0.2)
 
 
-@pytest.mark.parametrize("mean", [0.1, 0.7, 4, 15])
+@pytest.mark.parametrize("mean", [0.1, 0.7, 4, 7])
 @pytest.mark.parametrize(("noise", "gain"), [(0.1, 50), (0.25, 4.3), (0.38, 9.35)])
 @pytest.mark.parametrize("scale", [1, 16, 0.013])
 def test_other_histograms(mean, noise, gain, scale):
     samples = raw(mean, noise, gain, -7.3)
-    samples[:10] = 60_000
+    samples[:500], samples[500:1000] = 60_000, 60 * gain
     fit = calibrate.fit_histogram(scale * samples)
     assert fit.gain == pytest.approx(scale * gain, rel=0.03)
     assert fit.read_noise == pytest.approx(np.hypot(noise, 12**-0.5 / gain), abs=0.012)
@@ -149,9 +176,11 @@ def test_unresolved_peaks_are_reported(samples):
         calibrate.fit_histogram(samples)
 
 
-def test_a_histogram_of_uneven_light_draws_a_warning():
+def test_a_histogram_of_uneven_or_bright_light_draws_a_warning():
     with pytest.warns(UserWarning, match="fits this histogram badly"):
         calibrate.fit_histogram([raw(0.3, 0.2, 20), raw(4, 0.2, 20)])
+    with pytest.warns(UserWarning, match="off by whole electrons"):
+        assert calibrate.fit_histogram(raw(15, 0.25, 20)).gain == pytest.approx(20, rel=0.01)
     with pytest.raises(ValueError, match="NaN"):
         calibrate.fit_histogram(np.full(2000, np.nan))
 

@@ -191,5 +191,21 @@ def test_maps_that_do_not_fit_the_brackets():
     with pytest.raises(TypeError, match="read_calibration"):
         fuse([bracket], SENSOR, calibration="maps.npz")
     fitting = Calibration(bad=np.eye(4, 6))
-    with pytest.raises(ValueError, match="only one of"):
+    with pytest.raises(ValueError, match="not binned with the same"):
         fuse([bracket.binned(2), bracket.binned(2, calibration=fitting)], SENSOR)
+    other = Calibration(bad=np.eye(4, 6, 1))
+    with pytest.raises(ValueError, match="another mask"):
+        fuse([bracket.binned(2, calibration=fitting)], SENSOR, calibration=other)
+    with pytest.raises(TypeError, match="did you mean bad"):
+        Calibration(other.bad)
+
+
+@pytest.mark.parametrize("denoise", [True, "brackets"])
+@pytest.mark.parametrize("exposure", [1e-12, 1e-3, 1e9])
+@pytest.mark.parametrize(("name", "usual", "extreme"), [("dark", 0, 1e30), ("gain", 1, 1e-6)])
+def test_one_extreme_pixel_does_not_spread_in_denoising(name, usual, extreme, exposure, denoise):
+    values = np.full((16, 16), float(usual))
+    values[8, 8] = extreme
+    brackets, maps = [Bracket(np.full((16, 16), 50), 100, exposure)], Calibration(**{name: values})
+    flux = fuse(brackets, Sensor(bits=1), denoise=denoise, calibration=maps).flux
+    np.testing.assert_allclose(flux * exposure, np.log(2), rtol=0.03)

@@ -63,6 +63,17 @@ def test_from_darks_and_flats_to_a_flat_image(capsys):
     assert "cannot be given" in run("fuse capture.toml --calibration maps.npz -o o.exr", capsys, 1)
 
 
+def test_a_manifest_of_darks_that_names_the_output_goes_with_plain_flats(capsys):
+    darks = MANIFEST.replace("scene", "long").replace("exposure = 1", "exposure = 5")
+    Path("darks.toml").write_text(darks + '[calibration]\nfile = "maps.npz"\n')
+    run("calibrate maps --darks darks.toml --flats flat.npy --flat-exposures 1 -o maps.npz", capsys)
+    assert "dark, gain, bad" in run("info maps.npz", capsys)
+    assert "needs --flats" in run(
+        "calibrate maps --darks darks.toml --flat-exposures 1 -o o.npz", capsys, 1
+    )
+    assert "not frames" in run("fuse maps.npz --exposures 1 --bits 1 -o o.exr", capsys, 1)
+
+
 def test_a_manifest_takes_maps_from_images_and_protects_them(capsys):
     np.save("bad.npy", np.eye(24, dtype=bool))
     write_image("gain.tif", np.full((24, 24), 2))

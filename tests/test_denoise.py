@@ -74,6 +74,21 @@ def test_flat_regions_keep_their_mean(level, sensor, denoise):
     assert flux.std() < 0.2 * level
 
 
+@both_ways
+def test_a_field_of_one_photon_in_six_pixels_keeps_its_mean(denoise):
+    flux = fuse(capture(np.full((600, 600), 0.01)), ONE_BIT, denoise=denoise, clip=False).flux
+    assert flux.mean() == pytest.approx(0.01, rel=0.03)
+
+
+@pytest.mark.parametrize(("threshold", "dim", "lit"), [(2.5, 0.05, 2.5), (10, 3.5, 10)])
+def test_light_below_a_high_threshold_stays_near_its_level(threshold, dim, lit):
+    sensor = Sensor(bits=1, read_noise=0.25, threshold=threshold)
+    brackets = capture(np.tile(np.repeat([dim, lit], 32), (64, 1)), sensor, 100)
+    flux = fuse(brackets, sensor, denoise=True, clip=False).flux
+    assert flux.min() > -0.2 * lit
+    assert flux[:, 40:].mean() == pytest.approx(lit, rel=0.02)
+
+
 @pytest.mark.parametrize("method", ["snr", "mle", "sum", "cis"])
 @pytest.mark.parametrize(("bits", "noise", "frames"), [(1, 0.25, 15), (3, 0.25, 10), (8, 2, 100)])
 def test_the_inverse_is_unbiased_and_the_noise_is_even(method, bits, noise, frames):

@@ -102,6 +102,14 @@ def test_mle_converges_on_every_contradictory_pixel(frames):
     assert (firth_score(hdr.flux + reach, brackets, ONE_BIT) < 0).all()
 
 
+@pytest.mark.parametrize(("threshold", "noise"), [(1.5, 0), (2.5, 0.25), (10, 0.25), (20, 0)])
+def test_mle_of_an_empty_pixel_under_a_high_threshold(threshold, noise):
+    sensor, empty = Sensor(bits=1, read_noise=noise, threshold=threshold), [Bracket([[0]], 100, 1)]
+    hdr = fuse(empty, sensor, method="mle")
+    root = brentq(lambda rate: firth_score(rate, empty, sensor).item(), threshold / 100, threshold)
+    assert abs(hdr.flux.item() - root) < 0.02 * hdr.sigma.item()
+
+
 def test_mle_of_a_full_noiseless_pixel_is_firths_closed_form():
     hdr = fuse([Bracket([[15, 5, 0]], 15, 1)], Sensor(bits=1), method="mle")
     np.testing.assert_allclose(hdr.flux[0], np.log(15.5 / np.array([0.5, 10.5, 15.5])), atol=2e-3)

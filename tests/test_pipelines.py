@@ -2,6 +2,8 @@
 
 import multiprocessing
 import pickle
+import subprocess
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -110,3 +112,15 @@ def test_arrays_past_two_to_the_31_elements():
     for stack in (frames, frames[::-1], frames[::2099]):
         counts = accumulate(stack, 1).counts
         assert (counts[-1, -1], counts.sum()) == (1, 1 + (len(stack) > 2))
+
+
+def test_a_thread_with_a_small_stack_can_fuse():
+    script = """
+import threading, qishdr
+brackets = [qishdr.Bracket([[5]], 1000, 0.5**m) for m in range(8)]
+options = {"method": "mle", "denoise": True}
+threading.stack_size(128 * 1024)
+work = lambda: print(qishdr.fuse(brackets, qishdr.Sensor(bits=1), **options).flux.shape)
+threading.Thread(target=work).start()
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "(1, 1)\n"

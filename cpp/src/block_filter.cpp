@@ -139,6 +139,7 @@ void block_filter(Planes& image, float sigma, int threads) {
   pass.level = 0.8F;
   const std::vector<float> clean = run(pass, size, threads);
 
+  Planes removed = image;
   std::fill(image.values.begin(), image.values.end(), 0.0F);
   for (std::size_t k = 0; k < channels; ++k) {
     for (std::size_t c = 0; c < channels; ++c) {
@@ -150,6 +151,12 @@ void block_filter(Planes& image, float sigma, int threads) {
       }
     }
   }
+
+  // Matching shuns blocks with rare photons in them, which darkens the dimmest regions. Giving back
+  // the local mean of what was removed undoes that.
+  for (std::size_t i = 0; i < image.values.size(); ++i) removed.values[i] -= image.values[i];
+  box_mean(removed, search_reach + block_side);
+  for (std::size_t i = 0; i < image.values.size(); ++i) image.values[i] += removed.values[i];
 }
 
 }  // namespace qishdr::detail

@@ -38,7 +38,7 @@ class Pipeline {
 
   void operator()(const Tile& tile, Planes& image) const {
     EvenSensor even(tile, maps_, wanted_.dark_current, threads_);
-    even.to_rates(image, *plan_.weights);
+    even.to_rates(image, plan_);
     if (fractional_) {
       denoise_brackets(tile, even, image);
     } else {
@@ -74,7 +74,8 @@ class Pipeline {
         if (maps_ == nullptr || (sum == plan_.lookups[m].full && !even.replaced(i))) return sum;
         const auto seen = static_cast<float>(stabiliser.theta(sum) / seconds);
         const float rate = even.replaced(i) ? rates.values[i] : even.rate_for(i, sample, seen);
-        return std::min<double>(stabiliser.sum(rate * seconds), plan_.lookups[m].full);
+        const double full = plan_.lookups[m].full;
+        return std::clamp(stabiliser.sum(std::clamp(rate * seconds, -1e9, 1e9)), -full, full);
       };
       tile.for_each(threads_, [&](std::size_t i, std::size_t sample) {
         levels.values[i] = static_cast<float>(stabiliser.forward(even_sum(i, sample)));

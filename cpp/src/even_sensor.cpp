@@ -5,24 +5,6 @@
 namespace qishdr::detail {
 namespace {
 
-/// Replaces each value by the sum over a square round it, cut off at the edges.
-void box_sum(Planes& planes, std::size_t radius) {
-  std::vector<double> totals;
-  const auto along = [&](float* line, std::size_t size, std::size_t stride) {
-    totals.assign(size + 1, 0);
-    for (std::size_t i = 0; i < size; ++i) totals[i + 1] = totals[i] + line[i * stride];
-    for (std::size_t i = 0; i < size; ++i) {
-      line[i * stride] = static_cast<float>(totals[std::min(i + radius + 1, size)] -
-                                            totals[i - std::min(i, radius)]);
-    }
-  };
-  for (std::size_t c = 0; c < planes.channels; ++c) {
-    for (std::size_t y = 0; y < planes.height; ++y) along(planes.row(c, y), planes.width, 1);
-    for (std::size_t x = 0; x < planes.width; ++x)
-      along(planes.row(c, 0) + x, planes.height, planes.width);
-  }
-}
-
 /// The mean of the eight places round one, as far as the plane has them.
 float surroundings(const Planes& planes, std::size_t place) {
   const std::size_t x = place % planes.width;
@@ -47,7 +29,7 @@ EvenSensor::EvenSensor(const Tile& tile, const PixelMaps* maps, float dark, int 
     : tile_(tile), maps_(maps), sensor_dark_(dark), dark_(dark), threads_(threads) {
   if (maps == nullptr) return;
   if (!maps->dark.empty()) {
-    std::vector<float> rates = tile.planes().values;
+    std::vector<float> rates(tile.colours() * tile.height * tile.width);
     tile.for_each(threads,
                   [&](std::size_t i, std::size_t sample) { rates[i] = maps->dark[sample]; });
     const auto middle = rates.begin() + static_cast<std::ptrdiff_t>(rates.size() / 2);
@@ -61,29 +43,33 @@ EvenSensor::EvenSensor(const Tile& tile, const PixelMaps* maps, float dark, int 
       weights.values[i] = maps->is_bad(sample) ? 1e-3F : 1;
       gain_.values[i] = weights.values[i] * maps->gain[sample];
     });
-    box_sum(gain_, block_side);
-    box_sum(weights, block_side);
+    box_mean(gain_, block_side);
+    box_mean(weights, block_side);
     for (std::size_t i = 0; i < weights.values.size(); ++i)
       gain_.values[i] = std::max(gain_.values[i] / weights.values[i], 1e-6F);
   }
 }
 
-void EvenSensor::to_rates(Planes& flux, const WeightTable& noise) {
-  if (maps_ != nullptr) {
-    const Planes before = flux;
-    replaced_.resize(flux.values.size());
-    tile_.for_each(threads_, [&](std::size_t i, std::size_t sample) {
-      const float around = surroundings(before, i);
-      const float own_gain = maps_->gain_at(sample);
-      const float own =
-          noise.sigma(around * own_gain + maps_->dark_at(sample, sensor_dark_)) / own_gain;
-      const float trust = noise.sigma(rate(i, around)) / gain(i) / own;
-      const bool noisy = trust < 0.8F && !maps_->is_bad(sample);
-      if (noisy) flux.values[i] = around + trust * (flux.values[i] - around);
-      replaced_[i] = noisy || maps_->is_bad(sample) ? 1 : 0;
-    });
-  }
-  for (std::size_t i = 0; i < flux.values.size(); ++i) flux.values[i] = rate(i, flux.values[i]);
+void EvenSensor::to_rates(Planes& image, const Plan& plan) {
+  for (std::size_t i = 0; i < image.values.size(); ++i) image.values[i] = rate(i, image.values[i]);
+  if (maps_ == nullptr) return;
+  const WeightTable& noise = *plan.weights;
+  // Extreme maps give values that would swamp every block that they fall in.
+  const float ceiling = plan.tables.cells.ceiling;
+  const float floor = -std::min(8 * noise.sigma(0), ceiling);
+  for (float& value : image.values) value = std::clamp(value, floor, 2 * ceiling);
+  const Planes before = image;
+  replaced_.resize(image.values.size());
+  tile_.for_each(threads_, [&](std::size_t i, std::size_t sample) {
+    const float around = surroundings(before, i);
+    const float own_gain = maps_->gain_at(sample);
+    const float own_dark = maps_->dark_at(sample, sensor_dark_);
+    const float own = noise.sigma(flux(i, around) * own_gain + own_dark) / own_gain;
+    const float trust = own_dark < ceiling ? noise.sigma(around) / gain(i) / own : 0;
+    const bool noisy = trust < 0.8F && !maps_->is_bad(sample);
+    if (noisy) image.values[i] = around + trust * (image.values[i] - around);
+    replaced_[i] = noisy || maps_->is_bad(sample) ? 1 : 0;
+  });
 }
 
 }  // namespace qishdr::detail

@@ -16,7 +16,7 @@ class EvenSensor {
 
   /// Turns flux into the even sensor's rate. A pixel that is noisier than the even sensor's would
   /// be is drawn towards its neighbours until it is not, or it would pass for a star.
-  void to_rates(Planes& flux, const WeightTable& noise);
+  void to_rates(Planes& image, const Plan& plan);
 
   [[nodiscard]] float flux(std::size_t place, float rate) const {
     return (rate - dark_) / gain(place);

@@ -25,4 +25,7 @@ struct Planes {
   std::vector<float> values;
 };
 
+/// Replaces each value by the mean over a square round it, cut off at the edges.
+void box_mean(Planes& planes, std::size_t radius);
+
 }  // namespace qishdr::detail

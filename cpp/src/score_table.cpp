@@ -87,8 +87,10 @@ ScoreTable::ScoreTable(const Score& score, const RateGrid& grid, std::span<const
 
   // The update's constant, then its factor for each bracket.
   const auto factors = [&](const Score::Terms& terms, double rate, std::int32_t row) {
-    // Any positive divisor keeps the roots; this floor keeps the factors inside float32.
-    const double information = std::max(terms.information, 1e-6 / rates.back() / rates.back());
+    // Any positive divisor keeps the roots. The first floor keeps the factors inside float32. The
+    // second bounds the step in the dark under a high threshold, where the bias term has a pole.
+    const double information = std::max(
+        {terms.information, 1e-6 / rates.back() / rates.back(), 8 * terms.bias / rates.back()});
     std::vector<double> found = {rate + terms.bias / information};
     for (std::size_t m = 0; m < brackets; ++m) {
       const Score::Term& term = terms.brackets[m];

@@ -48,6 +48,9 @@ Curve unbiased_inverse(const Curve& forward, const std::vector<double>& truths, 
     }
     from = to;
   }
+  // Under a high threshold, the faintest light makes no difference, so the start is nearly
+  // vertical.
+  inverse.limit_start();
   return inverse;
 }
 
@@ -80,6 +83,12 @@ void Curve::add(double x, double y) {
   if (!x_.empty() && !(x > x_.back() && y > y_.back())) return;
   x_.push_back(x);
   y_.push_back(y);
+}
+
+void Curve::limit_start() {
+  const double fall = std::min(y_[0] - (*this)(x_[0] - 1), (*this)(x_[0] + 1) - y_[0]);
+  x_.insert(x_.begin(), x_[0] - 1);
+  y_.insert(y_.begin(), y_[0] - fall);
 }
 
 double Curve::operator()(double x) const {

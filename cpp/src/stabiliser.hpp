@@ -14,6 +14,8 @@ class Curve {
  public:
   /// Leaves out a point that is not above the last in both coordinates.
   void add(double x, double y);
+  /// Makes the line before the first point no steeper than the curve is over its first unit of x.
+  void limit_start();
   [[nodiscard]] double operator()(double x) const;
 
  private:

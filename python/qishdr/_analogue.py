@@ -18,6 +18,11 @@ class Analogue:
     @classmethod
     def of(cls, gain: object, offset: object, max_count: object) -> "Analogue | None":
         """The checked arguments of `accumulate`; None for frames of photon numbers."""
+        if np.asarray(gain).ndim or np.asarray(offset).ndim:
+            raise TypeError(
+                "gain and offset are single numbers; take a per-pixel offset off the frames first, "
+                "and give a per-pixel sensitivity to Calibration"
+            )
         level = _checks.real("offset", offset)
         if gain is None:
             if level != 0 or max_count is not None:
@@ -48,5 +53,6 @@ class Analogue:
             return np.asarray(piece, np.uint16), self.core()
         if not np.isfinite(piece).all():
             raise ValueError("the frames hold NaN or infinite values")
-        electrons = np.floor((piece.astype(np.float64) - self.offset) / self.gain + 0.5)
+        # As in the kernel, the nudge lifts an exact half that rounding errors would leave below.
+        electrons = np.floor((piece.astype(np.float64) - self.offset) / self.gain + (0.5 + 1e-9))
         return electrons.clip(0, self.max_count).astype(np.uint16), None

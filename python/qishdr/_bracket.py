@@ -44,6 +44,7 @@ class Bracket:
     #: The side of the blocks of jots that were summed by `binned`.
     binning: int
     _patched: int
+    _mask_crc: int
 
     def __init__(
         self,
@@ -61,6 +62,7 @@ class Bracket:
             counts=_as_counts(counts),
             binning=1,
             _patched=1,
+            _mask_crc=0,
         )
         vars(self).update(bayer=_bayer.checked(bayer, self.shape))
 
@@ -108,19 +110,20 @@ class Bracket:
         """
         largest = min(self.shape[:2]) // (2 if self.bayer else 1)
         factor = _checks.integer("the binning factor", factor, 1, largest)
-        blocks, counts, patched = Blocks(factor, self.bayer is not None), self.counts, self._patched
+        blocks, counts, history = Blocks(factor, self.bayer is not None), self.counts, {}
         calibration = _calibration.checked(calibration)
-        if calibration is not None and calibration.bad is not None:
+        if calibration is not None and calibration.bad is not None and factor > 1:
             if self.binning > 1:
                 raise ValueError("bad jots can be left out only in a bracket's first binning")
             _calibration.check_shape(calibration, self.shape)
-            counts, patched = blocks.patched(counts, calibration.bad), factor
+            counts = blocks.patched(counts, calibration.bad)
+            history = {"_patched": factor, "_mask_crc": _calibration.mask_crc(calibration.bad)}
         return changed(
             self,
             counts=blocks.sum(counts, np.uint64),
             frames=self.frames * factor**2,
             binning=self.binning * factor,
-            _patched=patched,
+            **history,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -131,7 +134,7 @@ class Bracket:
 
 def changed(bracket: Bracket, **changes: Any) -> Bracket:
     fields = vars(bracket) | changes
-    history = {name: fields.pop(name) for name in ("binning", "_patched")}
+    history = {name: fields.pop(name) for name in ("binning", "_patched", "_mask_crc")}
     result = Bracket(**fields)
     vars(result).update(history)
     return result
@@ -139,7 +142,11 @@ def changed(bracket: Bracket, **changes: Any) -> Bracket:
 
 def layout(bracket: Bracket) -> _calibration.Layout:
     return _calibration.Layout(
-        bracket.shape, bracket.bayer is not None, bracket.binning, bracket._patched
+        bracket.shape,
+        bracket.bayer is not None,
+        bracket.binning,
+        bracket._patched,
+        bracket._mask_crc,
     )
 
 
@@ -158,8 +165,8 @@ def alike(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:
             own, first = getattr(bracket, name), getattr(found[0], name)
             if own != first:
                 raise ValueError(f"bracket {m} has {name} {own}, but bracket 0 has {first}")
-        if bracket._patched != found[0]._patched:
-            raise ValueError(f"only one of brackets 0 and {m} was binned with a calibration")
+        if layout(bracket) != layout(found[0]):
+            raise ValueError(f"brackets 0 and {m} were not binned with the same calibration")
     return found
 
 

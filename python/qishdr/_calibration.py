@@ -1,6 +1,7 @@
 """How each pixel of a real sensor departs from the model."""
 
 import os
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,8 +22,9 @@ class Layout(NamedTuple):
     shape: tuple[int, ...]
     mosaic: bool
     binning: int = 1
-    #: The part of `binning` in which bad jots were left out.
+    #: The part of `binning` in which bad jots were left out, and the checksum of their mask.
     patched: int = 1
+    mask_crc: int = 0
 
 
 class Prepared(NamedTuple):
@@ -86,6 +88,10 @@ def present(calibration: Calibration) -> dict[str, NDArray[Any]]:
     return {name: value for name in MAPS if (value := getattr(calibration, name)) is not None}
 
 
+def mask_crc(bad: NDArray[np.bool_] | None) -> int:
+    return 0 if bad is None else zlib.crc32(np.packbits(bad).data)
+
+
 def checked(calibration: object) -> Calibration | None:
     """None also stands for a calibration with no maps."""
     if calibration is not None and not isinstance(calibration, Calibration):
@@ -123,7 +129,12 @@ def _binned(
     maps: dict[str, NDArray[Any]], layout: Layout
 ) -> tuple[dict[str, NDArray[Any]], NDArray[np.float32] | None]:
     whole, noise = Blocks(layout.binning, layout.mosaic), None
-    if layout.patched > 1 and "bad" in maps:
+    if layout.patched > 1:
+        if "bad" not in maps or mask_crc(maps["bad"]) != layout.mask_crc:
+            raise ValueError(
+                "the brackets were binned with another mask of bad pixels than this calibration's; "
+                "bin them again with this one"
+            )
         first, bad = Blocks(layout.patched, layout.mosaic), maps["bad"]
         maps = {name: first.patched(value, bad) for name, value in maps.items()}
         rest = Blocks(layout.binning // layout.patched, layout.mosaic)
@@ -135,6 +146,8 @@ def _binned(
 def _as_map(name: str, value: ArrayLike) -> NDArray[Any]:
     array = _checks.numeric(name, value)
     _checks.image_shape(name, array.shape)
+    if name != "bad" and array.dtype == np.bool_:
+        raise TypeError(f"{name} must hold numbers, but is a mask; did you mean bad=?")
     if np.isnan(array).any():
         place = tuple(np.argwhere(np.isnan(array))[0].tolist())
         raise ValueError(

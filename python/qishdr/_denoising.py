@@ -13,20 +13,27 @@ _Plane: TypeAlias = NDArray[np.float32]
 Denoiser: TypeAlias = Callable[[_Plane, float], ArrayLike]
 
 
-def core_denoising(
-    denoise: object, strength: float, denoiser: Denoiser | None
-) -> tuple[_core.Denoise, float, Callable[[_Plane, float], _Plane] | None]:
+def checked(denoise: object) -> bool | str:
     if isinstance(denoise, bool | np.bool_):
-        mode = _core.Denoise.fused if denoise else _core.Denoise.none
-    elif isinstance(denoise, str) and denoise == "brackets":
-        mode = _core.Denoise.brackets
-    else:
-        error = ValueError if isinstance(denoise, str) else TypeError
-        raise error(f"denoise must be False, True or 'brackets', got {denoise!r}")
+        return bool(denoise)
+    if isinstance(denoise, str) and denoise == "brackets":
+        return denoise
+    error = ValueError if isinstance(denoise, str) else TypeError
+    raise error(f"denoise must be False, True or 'brackets', got {denoise!r}")
+
+
+def core_denoising(
+    denoise: bool | str, strength: float, denoiser: Denoiser | None
+) -> tuple[_core.Denoise, float, Callable[[_Plane, float], _Plane] | None]:
+    mode = {
+        False: _core.Denoise.none,
+        True: _core.Denoise.fused,
+        "brackets": _core.Denoise.brackets,
+    }[denoise]
     if denoiser is not None and not callable(denoiser):
         raise TypeError(f"denoiser must be a function (image, sigma) -> image, got {denoiser!r}")
-    checked = None if denoiser is None else partial(_checked_call, denoiser)
-    return mode, _checks.real("strength", strength), checked
+    call = None if denoiser is None else partial(_checked_call, denoiser)
+    return mode, _checks.real("strength", strength), call
 
 
 def _checked_call(denoiser: Denoiser, image: _Plane, sigma: float) -> _Plane:

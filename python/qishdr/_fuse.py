@@ -1,6 +1,5 @@
 """Fusing brackets into an HDRImage."""
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -8,12 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _calibration, _checks
+from . import _calibration, _checks, _denoising
 from ._bracket import Bracket, alike
 from ._calibration import Calibration
-from ._denoising import Denoiser, core_denoising
+from ._denoising import Denoiser
 from ._exposure import describe
 from ._image import HDRImage
+from ._peaks import check_peaks
 from ._recipe import Recipe
 from ._sensor import Sensor
 
@@ -67,7 +67,6 @@ def fuse(
     """
     _checks.choice("method", method, "snr", "mle", "sum", "cis")
     _checks.choice("start", start, "unsaturated", "equal")
-    denoising = core_denoising(denoise, strength, denoiser)
     recipe = Recipe(
         brackets=alike(brackets),
         sensor=sensor,
@@ -78,16 +77,14 @@ def fuse(
         equal_start=start == "equal",
         clip=_checks.flag("clip", clip),
         calibration=_calibration.checked(calibration),
-        denoise=denoise if isinstance(denoise, str) else bool(denoise),
+        denoise=_denoising.checked(denoise),
         threads=_checks.threads(threads),
     )
-    fusion = recipe.fusion()
+    recipe.fusion()  # The core checks the sensor and the schedule.
     check_peaks(recipe.brackets, sensor)
     shape = recipe.brackets[0].shape
     flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
-    if conflict := fusion.fuse(
-        recipe.counts, flux, recipe.processing(), *denoising, recipe.threads
-    ):
+    if conflict := recipe.run(flux, strength, denoiser):
         longer, shorter = (f"{m} ({describe(recipe.brackets[m].exposure)})" for m in conflict)
         warnings.warn(
             f"the brightness of brackets {longer} and {shorter} contradicts their exposure times; "
@@ -114,36 +111,3 @@ def _checked_out(out: object, brackets: Sequence[Bracket]) -> NDArray[np.float32
     if any(np.may_share_memory(out, bracket.counts) for bracket in brackets):
         raise ValueError("out shares memory with a bracket's counts")
     return out
-
-
-def check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
-    for m, bracket in enumerate(brackets):
-        if bracket.peak is not None and bracket.peak > sensor.max_count:
-            raise ValueError(
-                f"bracket {m} has a frame value of {bracket.peak}, above the sensor's max_count of "
-                f"{sensor.max_count}; check the bit depth, and whether the frames are bit-packed, "
-                "scaled or analogue (which take a gain and a max_count)"
-            )
-    peak = max(bracket.peak or 0 for bracket in brackets)
-    is_bit_depth = 0 < peak < sensor.max_count and peak & (peak + 1) == 0
-    if is_bit_depth and any(b.peak == peak and _is_clipped(b, peak) for b in brackets):
-        warnings.warn(
-            f"the frames top out at {peak}, but the sensor's max_count is {sensor.max_count}; "
-            f"if this is {peak.bit_length()}-bit data, use bits={peak.bit_length()}",
-            stacklevel=3,
-        )
-
-
-def _is_clipped(bracket: Bracket, peak: int) -> bool:
-    """Whether frames this bright could not all have stayed at or below `peak` by chance."""
-    counts = bracket.counts.ravel()[:: bracket.counts.size // 65536 | 1]
-    if bracket.frames == 1:
-        at_peak, below = np.count_nonzero(counts == peak), np.count_nonzero(counts == peak - 1)
-        return bool(at_peak > 2 * below + 30)
-    # Unclipped, a pixel's n photons fall on its frames at random. This is about the
-    # number of frames that would then hold exactly peak + 1.
-    frames, k = bracket.frames, peak + 1
-    n = counts[counts >= k].astype(np.float64)
-    log_chance = k * np.log((n - peak / 2) / frames) + (n - k) * math.log1p(-1 / frames)
-    expected = frames * np.exp(log_chance - math.lgamma(k + 1)).sum()
-    return bool(expected > 50)

@@ -56,7 +56,9 @@ class HDRImage:
     @cached_property
     def snr(self) -> NDArray[np.float32]:
         """`flux` / `sigma`, as a plain ratio."""
-        return self.flux / self.sigma
+        with np.errstate(over="ignore"):
+            ratio: NDArray[np.float32] = np.nan_to_num(self.flux / self.sigma, copy=False)
+        return ratio
 
     @cached_property
     def weights(self) -> NDArray[np.float32]:
@@ -159,6 +161,10 @@ class _ColourImage(HDRImage):
     @cached_property
     def saturated(self) -> NDArray[np.bool_]:
         return _bayer.spread(self._mosaic.saturated, self._pattern) > 0
+
+    def demosaic(self, *, white_balance: _white_balance.WhiteBalance = (1, 1, 1)) -> HDRImage:
+        """Demosaic the original again, with another white balance."""
+        return self._mosaic.demosaic(white_balance=white_balance)
 
     def _shown(self) -> NDArray[np.float32]:
         # White balance would tint a lamp that has filled every colour.

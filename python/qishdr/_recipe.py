@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import _calibration, _core
 from ._bracket import Bracket, layout
 from ._calibration import Calibration
 from ._checks import Counts
+from ._denoising import Denoiser, core_denoising
 from ._sensor import Sensor, core_sensor
 
 
@@ -44,3 +48,10 @@ class Recipe:
     def processing(self) -> _core.Processing:
         maps = self.maps()
         return _core.Processing(self.brackets[0].bayer is not None, maps.core if maps else None)
+
+    def run(
+        self, flux: NDArray[np.float32], strength: float = 1, denoiser: Denoiser | None = None
+    ) -> tuple[int, int] | None:
+        """Fill `flux`. Returns two brackets that contradict each other, the longer first."""
+        denoising = core_denoising(self.denoise, strength, denoiser)
+        return self.fusion().fuse(self.counts, flux, self.processing(), *denoising, self.threads)

@@ -6,7 +6,7 @@ Each task sums one chunk or fuses one tile on one thread, so Dask alone sets the
 import bisect
 import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -91,12 +91,13 @@ def accumulate(
     return LazyBracket(shape, frames.shape[0], checker._exposure, checker._bayer, frames, options)
 
 
-def fuse(brackets: Sequence[LazyBracket], sensor: Sensor, **options: Any) -> Any:
+def fuse(brackets: Iterable[LazyBracket], sensor: Sensor, **options: Any) -> Any:
     """The flux of `qishdr.fuse` as a Dask array, tiled like the first bracket.
 
     `options` are those of `qishdr.fuse`, but for `threads` and `out`. A tile that is denoised
     or has bad pixels borrows a margin from its neighbours.
     """
+    brackets = list(brackets)
     if not all(isinstance(bracket, LazyBracket) for bracket in brackets):
         raise TypeError("brackets must come from qishdr.dask.accumulate")
     if refused := options.keys() & {"threads", "out"}:

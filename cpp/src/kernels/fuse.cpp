@@ -335,7 +335,7 @@ class TileFusion {
 /// Looks each combination of sums up in one table.
 class DirectFusion {
  public:
-  DirectFusion(const FuseTables& tables, const Correction* /*correction*/) : tables_(tables) {}
+  explicit DirectFusion(const FuseTables& tables) : tables_(tables) {}
 
   [[gnu::flatten]] bool run(const CountsRun* counts, std::size_t first, std::size_t size,
                             float* flux) const {
@@ -364,9 +364,8 @@ class DirectFusion {
 };
 
 template <class Fusion>
-bool fuse_tiles(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux,
-                const Correction* correction) {
-  Fusion fusion(tables, correction);
+bool fuse_tiles(Fusion&& fusion, const FuseTables& tables, const CountsRun* counts,
+                std::size_t size, float* flux, const Correction* correction) {
   const std::size_t whole = size - size % lanes;
   for (std::size_t first = 0; first < whole; first += tile) {
     const std::size_t last = min(first + tile, whole);
@@ -393,14 +392,16 @@ bool fuse_tiles(const FuseTables& tables, const CountsRun* counts, std::size_t s
 template <bool Mle>
 bool iterate(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux,
              const Correction* correction) {
-  switch (tables.brackets / 2) {
-    case 1:
-      return fuse_tiles<TileFusion<1, Mle>>(tables, counts, size, flux, correction);
-    case 2:
-      return fuse_tiles<TileFusion<2, Mle>>(tables, counts, size, flux, correction);
-    default:
-      return fuse_tiles<TileFusion<0, Mle>>(tables, counts, size, flux, correction);
-  }
+  const auto run = [&](auto&& fusion) {
+    return fuse_tiles(fusion, tables, counts, size, flux, correction);
+  };
+  if (tables.brackets / 2 == 1) return run(TileFusion<1, Mle>(tables, correction));
+  if (tables.brackets / 2 == 2) return run(TileFusion<2, Mle>(tables, correction));
+  // Room for 64 brackets is more than a small thread's stack. Nothing throws before the delete.
+  auto* large = new TileFusion<0, Mle>(tables, correction);
+  const bool valid = run(*large);
+  delete large;
+  return valid;
 }
 
 }  // namespace
@@ -408,7 +409,7 @@ bool iterate(const FuseTables& tables, const CountsRun* counts, std::size_t size
 bool fuse(const FuseTables& tables, const CountsRun* counts, std::size_t size, float* flux,
           const Correction* correction) {
   if (tables.direct != nullptr)
-    return fuse_tiles<DirectFusion>(tables, counts, size, flux, correction);
+    return fuse_tiles(DirectFusion(tables), tables, counts, size, flux, correction);
   return (tables.score.rows != nullptr ? iterate<true> : iterate<false>)(tables, counts, size, flux,
                                                                          correction);
 }

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .. import _core, theory
+from .. import theory
 from .._bracket import Bracket, alike, changed
 from .._exposure import describe
-from .._fuse import check_peaks
+from .._peaks import check_peaks
 from .._recipe import Recipe
 from .._sensor import Sensor, core_sensor
 
@@ -74,8 +74,8 @@ def _log_step(
     Pixels are chosen and weighed by their fused rate. Its noise is uncorrelated with the brackets'
     disagreement, which that of either bracket's own estimate is not.
     """
-    recipe, flux = Recipe(pair, sensor, "mle"), np.empty(pair[0].shape, np.float32)
-    recipe.fusion().fuse(recipe.counts, flux, recipe.processing(), _core.Denoise.none, 1, None, 0)
+    flux = np.empty(pair[0].shape, np.float32)
+    Recipe(pair, sensor, "mle").run(flux)
     rate = flux[0].astype(np.float64) + sensor.dark_current
     seen, excesses, variances = np.ones(rate.shape, np.bool_), [], []
     for bracket in pair:

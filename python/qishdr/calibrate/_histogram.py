@@ -46,7 +46,7 @@ def fit_histogram(samples: ArrayLike) -> HistogramFit:
         ValueError: If the photon peaks are not resolved, as with a read noise above about 0.45 e⁻.
 
     Warns:
-        UserWarning: If the model fits badly.
+        UserWarning: If the model fits badly, or the light is too bright to show the offset.
 
     >>> rng = np.random.default_rng(0)
     >>> electrons = rng.poisson(1.48, 50_000) + rng.normal(0, 0.25, 50_000)
@@ -66,7 +66,7 @@ def fit_histogram(samples: ArrayLike) -> HistogramFit:
         raise ValueError(
             "the photon peaks are not resolved, so the gain cannot be read from them; that takes a "
             "read noise under about 0.45 e-, over 2 counts an electron, and an even light of about "
-            "0.1 to 20 electrons a sample"
+            "0.1 to 5 electrons a sample"
         )
     expected = histogram.size * histogram.chances(best)
     filled = expected > 5
@@ -78,6 +78,12 @@ def fit_histogram(samples: ArrayLike) -> HistogramFit:
             stacklevel=2,
         )
     gain, offset, noise, mean = best.tolist()
+    if histogram.size * math.exp(-mean) < 10:
+        warnings.warn(
+            "too few samples hold no electron to show where zero is, so the offset and the mean "
+            "may be off by whole electrons; use a fainter light, or take the offset from darks",
+            stacklevel=2,
+        )
     origin, step = histogram.origin, histogram.step
     levels = origin + step * histogram.bins
     return HistogramFit(
@@ -89,8 +95,9 @@ class _Histogram:
     """Works in units of its bins. A model is (gain, offset, read noise, mean)."""
 
     def __init__(self, values: _Values) -> None:
-        low, high = np.quantile(values, [0.001, 0.999])
-        values = values[abs(values - (low + high) / 2) <= high - low]
+        # Hot and stuck pixels lie far outside the bulk.
+        low, high = np.quantile(values, [0.05, 0.95])
+        values = values[abs(values - (low + high) / 2) <= 2.5 * (high - low)]
         codes = np.unique(values)
         # Bins are a whole number of the converter's steps, or they would fill unevenly.
         unit = float(np.diff(codes).min()) if len(codes) > 1 else 1.0

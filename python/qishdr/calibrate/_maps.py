@@ -1,5 +1,6 @@
 """From dark and flat captures to a Calibration."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -20,8 +21,8 @@ _Map: TypeAlias = NDArray[np.float32]
 def pixel_maps(
     sensor: Sensor,
     *,
-    darks: Iterable[Bracket] | Bracket = (),
-    flats: Iterable[Bracket] | Bracket = (),
+    darks: Iterable[Bracket] = (),
+    flats: Iterable[Bracket] = (),
     false_alarm: float = 1e-6,
     hot: float = 5,
     dead: float = 0.2,
@@ -37,6 +38,9 @@ def pixel_maps(
         hot: A pixel is bad if its dark rate is over this many times the mean of the sound ones.
         dead: A pixel is bad if its gain is under this share of the median, or over the inverse.
 
+    Warns:
+        UserWarning: If the flats hold too little light to tell a dead pixel from noise.
+
     >>> from qishdr import simulate_bracket
     >>> rates = np.full((20, 20), 10.0)
     >>> rates[3, 4] = 500
@@ -45,7 +49,7 @@ def pixel_maps(
     [[3, 4]]
     """
     core_sensor(sensor)
-    darks, flats = (alike([b] if isinstance(b, Bracket) else b) for b in (darks, flats))
+    darks, flats = alike(darks), alike(flats)
     if not darks and not flats:
         raise ValueError("give darks, flats or both")
     if darks and flats and darks[0].shape != flats[0].shape:
@@ -62,6 +66,11 @@ def pixel_maps(
         gain, bad = _from_flats(
             flats, tests, typical if dark is None else dark, hot * typical, bad, dead
         )
+    if bad.mean() > 0.5:
+        raise ValueError(
+            f"{bad.mean():.0%} of the pixels come out bad; check the exposures, and that all the "
+            "flats are of one level of light"
+        )
     return Calibration(dark, gain, bad)
 
 
@@ -77,9 +86,15 @@ class _Tests:
     def __init__(self, sensor: Sensor, chance: float) -> None:
         self.sensor, self._chance = sensor, chance
 
-    def likely(self, bracket: Bracket, rate: float) -> tuple[int, int]:
+    def likely(self, bracket: Bracket, rate: float, chance: float = 0) -> tuple[int, int]:
         core = core_sensor(self.sensor)
-        return _core.likely_range(core, bracket.exposure, bracket.frames, rate, self._chance)
+        return _core.likely_range(
+            core, bracket.exposure, bracket.frames, rate, chance or self._chance
+        )
+
+    def tells_apart(self, bracket: Bracket, rate: float, limit: float) -> bool:
+        """Whether 99% of the pixels at `rate` would be found to lie below `limit`."""
+        return self.likely(bracket, rate, 0.01)[1] < self.likely(bracket, limit)[0]
 
     def outside(self, brackets: Sequence[Bracket], low: float | None, high: float) -> _Mask:
         found = np.zeros(brackets[0].shape, np.bool_)
@@ -99,7 +114,7 @@ def _from_darks(darks: Sequence[Bracket], tests: _Tests, hot: float) -> tuple[_M
     rates = measured.flux
     typical = max(float(np.median(rates)), 0) + float(np.median(measured.sigma))
     for _ in range(8):
-        bad = tests.outside(darks, None, hot * typical) | measured.saturated
+        bad = tests.outside(darks, None, hot * typical)
         typical = max(float(rates[~bad].mean(dtype=np.float64)), 0) if not bad.all() else typical
     return _not_negative(rates, ~bad, typical), bad, typical
 
@@ -128,27 +143,39 @@ def _from_flats(
     measured = fuse(flats, tests.sensor, method="mle", clip=False)
     light = measured.flux - np.asarray(dark, np.float32)
     gain, bad = np.ones_like(light), hot | measured.saturated
-    shortest = min(flats, key=lambda bracket: bracket.exposure)
-    for colour in _colours(shortest):
+    for colour in _colours(flats[0]):
         level = float(np.median(light[colour]))
-        if (
-            tests.likely(shortest, max(1.5 * level, 0))[1]
-            == shortest.frames * tests.sensor.max_count
-        ):
-            raise ValueError(
-                "the flats are too near saturation to give a gain; dim the light, expose for less "
-                "or take more frames"
-            )
-        if (snr := level / float(np.median(measured.sigma[colour]))) < 5:
-            raise ValueError(
-                f"the flats are too faint to give a gain: a pixel's SNR is {snr:.1f}, and it takes "
-                "at least 5; brighten the light or take more frames"
+        bright = float(np.percentile(np.where(hot, level, light)[colour], 90))
+        _check_light(flats, tests, level, bright, float(np.median(measured.sigma[colour])))
+        if not any(tests.tells_apart(flat, float(np.median(dark)), dead * level) for flat in flats):
+            warnings.warn(
+                "the flats hold too little light to be sure of finding dead pixels; take more "
+                "frames, or raise false_alarm or dead",
+                stacklevel=3,
             )
         bad |= colour & tests.outside(flats, dead * level, level / dead + most_dark)
         if (sound := colour & ~bad).any():
             gain[sound] = np.maximum(light[sound], dead * level)
             gain[sound] /= gain[sound].mean(dtype=np.float64)
     return gain, bad
+
+
+def _check_light(
+    flats: Sequence[Bracket], tests: _Tests, level: float, bright: float, sigma: float
+) -> None:
+    if level < -sigma:
+        raise ValueError("the flats are darker than the darks; have the two been swapped?")
+    shortest = min(flats, key=lambda bracket: bracket.exposure)
+    if tests.likely(shortest, max(1.5 * bright, 0))[1] == shortest.frames * tests.sensor.max_count:
+        raise ValueError(
+            "the flats are too near saturation to give a gain; dim the light, expose for less or "
+            "take more frames"
+        )
+    if level < 5 * sigma:
+        raise ValueError(
+            f"the flats are too faint to give a gain: a pixel's SNR is {abs(level) / sigma:.1f}, "
+            "and it takes at least 5; brighten the light or take more frames"
+        )
 
 
 def _colours(bracket: Bracket) -> list[_Mask]:

@@ -1,13 +1,15 @@
 """Read noise and dark current from dark captures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .. import theory
 from .._bracket import Bracket, alike
-from .._fuse import check_peaks
+from .._fuse import fuse
+from .._peaks import check_peaks
 from .._sensor import Sensor, core_sensor
 
 
@@ -15,11 +17,12 @@ def fit_sensor(darks: Iterable[Bracket], sensor: Sensor) -> Sensor:
     """`sensor` with the `read_noise` and mean `dark_current` that its dark captures show.
 
     Dark current grows with the exposure and read noise does not, so the read noise is the one for
-    which the dark electrons are in proportion to the exposure. Hot pixels are left out. Below about
-    0.12 e⁻, read noise hardly ever causes a count, and comes out anywhere from 0 to that.
+    which the dark electrons are in proportion to the exposure. Hot pixels are left out. Read
+    noise that causes too few counts to be told from none, as below about 0.12 e⁻, comes out as 0.
 
     Args:
-        darks: Captures with no light, at exposures that differ by a factor of two or more.
+        darks: Captures of 20 frames or more with no light, at exposures that differ by a factor of
+            two or more. A factor of 100 measures best.
         sensor: It gives the bit depth and the threshold.
 
     >>> from qishdr import simulate_bracket
@@ -37,31 +40,59 @@ def fit_sensor(darks: Iterable[Bracket], sensor: Sensor) -> Sensor:
             "telling read noise from dark current takes darks at two exposures, one at least twice "
             f"the other; got {sorted(b.exposure for b in brackets)} s"
         )
+    if min(bracket.frames for bracket in brackets) < 20:
+        raise ValueError("measuring the read noise takes at least 20 frames in each dark")
     sound = np.ones(brackets[0].shape, np.bool_)
     for bracket in brackets:
         limit = 5 * (np.median(bracket.counts) + 1)
-        sound &= bracket.counts <= limit + 6 * np.sqrt(limit)
-        sound &= bracket.counts < bracket.frames * sensor.max_count + (bracket.frames < 30)
-    means = np.array(
-        [b.counts[sound].mean() / b.frames if sound.any() else np.inf for b in brackets]
-    )
-    if means.max() > 0.5 * sensor.max_count:
-        raise ValueError("the darks are over half full; keep the light out, or expose for less")
+        most = min(limit + 6 * np.sqrt(limit), 0.7 * bracket.frames * sensor.max_count)
+        sound &= bracket.counts <= most
+    if sound.mean() < 0.5:
+        raise ValueError("the darks are nearly full; keep the light out, or expose for less")
+    darkness = _Darkness(brackets, sound)
 
-    exposures = np.array([bracket.exposure for bracket in brackets])
-    frames = np.array([bracket.frames for bracket in brackets])
-    weights = np.sqrt(frames / (means + 1 / (frames * sound.sum())))
+    def line_at(read_noise: float) -> _Line:
+        return darkness.line(replace(sensor, read_noise=read_noise, dark_current=0))
 
-    def line(read_noise: float) -> tuple[float, float]:
-        theta = theory.inverse_mean(means, replace(sensor, read_noise=read_noise))
-        slope, intercept = np.polyfit(exposures, theta, 1, w=weights)
-        return float(slope), float(intercept)
+    line, low, high = line_at(0), 0.0, 0.0
+    if line.slope < -6 * line.slope_error:
+        raise ValueError(
+            "the darks are brighter at the shorter exposure; check the exposures' order"
+        )
+    if line.intercept > 3 * line.intercept_error:
+        high = 0.25
+        while high < 100 and line_at(high).intercept > 0:
+            low, high = high, min(2 * high, 100)
+        for _ in range(20):
+            middle = (low + high) / 2
+            low, high = (middle, high) if line_at(middle).intercept > 0 else (low, middle)
+    return replace(sensor, read_noise=low, dark_current=max(line_at(low).slope, 0))
 
-    low, high = 0.0, 100.0
-    for _ in range(36):
-        middle = (low + high) / 2
-        low, high = (middle, high) if line(middle)[1] > 0 else (low, middle)
-    return replace(sensor, read_noise=low, dark_current=max(line(low)[0], 0))
+
+class _Line(NamedTuple):
+    """The mean electrons of a frame against the exposure, with standard errors."""
+
+    slope: float
+    intercept: float
+    slope_error: float
+    intercept_error: float
+
+
+class _Darkness:
+    def __init__(self, brackets: Sequence[Bracket], sound: NDArray[np.bool_]) -> None:
+        self._brackets = brackets
+        self._tallies = [np.unique(b.counts[sound], return_counts=True) for b in brackets]
+
+    def line(self, sensor: Sensor) -> _Line:
+        """Each pixel is inverted before the mean is taken, because their rates differ."""
+        means, errors = [], []
+        for bracket, (sums, pixels) in zip(self._brackets, self._tallies, strict=True):
+            theta = fuse([Bracket(sums[None], bracket.frames, 1)], sensor, method="mle", clip=False)
+            means.append(pixels @ theta.flux[0].astype(float) / pixels.sum())
+            errors.append(np.sqrt(pixels @ theta.sigma[0].astype(float) ** 2) / pixels.sum())
+        exposures = [bracket.exposure for bracket in self._brackets]
+        fit, covariance = np.polyfit(exposures, means, 1, w=1 / np.array(errors), cov="unscaled")
+        return _Line(*fit.tolist(), *np.sqrt(covariance.diagonal()).tolist())
 
 
 def can_fit_sensor(darks: Iterable[Bracket]) -> bool:

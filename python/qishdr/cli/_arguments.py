@@ -88,9 +88,11 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
 
 
 def refuse_with_manifest(
-    arguments: argparse.Namespace, manifest: Path, exposures: str = "exposures"
+    arguments: argparse.Namespace,
+    manifest: Path,
+    names: Iterable[str] = ("exposures", *SENSOR_KEYS, *NAMES),
 ) -> None:
-    if clashing := given(arguments, (exposures, *SENSOR_KEYS, *NAMES)):
+    if clashing := given(arguments, names):
         flag = "--" + clashing[0].replace("_", "-")
         raise ValueError(f"{flag} cannot be given with a manifest; set it in {manifest}")
 

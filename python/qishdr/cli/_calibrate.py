@@ -16,8 +16,10 @@ from .._files import archives
 from .._files.atomic import check_writable
 from ..calibrate._maps import check_limits
 from ..calibrate._noise import can_fit_sensor
+from ..io._manifest import SENSOR_KEYS, OpenCapture, open_manifest
+from ..io._options import NAMES
 from ..io._paths import expand
-from ..io._source import FrameSource
+from ..io._source import FrameSource, open_source
 from . import _arguments, _curves, _inputs
 
 NAME = "calibrate"
@@ -61,14 +63,29 @@ def run(arguments: argparse.Namespace) -> None:
     {"maps": _maps, "histogram": _histogram, "exposures": _exposures}[arguments.task](arguments)
 
 
-def _maps(arguments: argparse.Namespace) -> None:
-    opened = {
-        f"{kind}s": _inputs.open_capture(arguments, inputs, f"{kind}_exposures")
-        for kind in ("dark", "flat")
-        if (inputs := getattr(arguments, f"{kind}s"))
-    }
-    if not opened:
+def _open_darks_and_flats(arguments: argparse.Namespace) -> dict[str, OpenCapture]:
+    """A manifest for either gives the sensor for both."""
+    inputs = {kind: getattr(arguments, f"{kind}s") or [] for kind in ("dark", "flat")}
+    manifests = {kind: path for kind in inputs if (path := _inputs.manifest_of(inputs[kind]))}
+    files = [kind for kind in inputs if inputs[kind] and kind not in manifests]
+    if not manifests and not files:
         raise ValueError("give --darks, --flats or both")
+    opened = {}
+    for kind, given in inputs.items():
+        if not given and getattr(arguments, f"{kind}_exposures"):
+            raise ValueError(f"--{kind}-exposures needs --{kind}s")
+        if kind in manifests:
+            names = (f"{kind}_exposures", *SENSOR_KEYS, *(() if files else NAMES))
+            _arguments.refuse_with_manifest(arguments, manifests[kind], names)
+            opened[kind] = open_manifest(manifests[kind], calibrated=False)
+    sensor = next(iter(opened.values())).sensor if opened else _arguments.sensor(arguments)
+    return opened | {
+        k: _inputs.open_files(arguments, inputs[k], f"{k}_exposures", sensor) for k in files
+    }
+
+
+def _maps(arguments: argparse.Namespace) -> None:
+    opened = _open_darks_and_flats(arguments)
     sensor, *others = (capture.sensor for capture in opened.values())
     if others and others[0] != sensor:
         raise ValueError(f"the darks are of {sensor}, but the flats are of {others[0]}")
@@ -79,7 +96,7 @@ def _maps(arguments: argparse.Namespace) -> None:
     _arguments.protect_inputs(arguments.output, _inputs.files(*opened.values()))
 
     darks, flats = (
-        _inputs.read(opened[k]).brackets if k in opened else [] for k in ("darks", "flats")
+        _inputs.read(opened[k]).brackets if k in opened else [] for k in ("dark", "flat")
     )
     origin = "as given"
     if arguments.read_noise is None and sensor.read_noise == 0:
@@ -101,7 +118,9 @@ def _maps(arguments: argparse.Namespace) -> None:
 
 
 def _histogram(arguments: argparse.Namespace) -> None:
-    source = FrameSource(expand(arguments.input), [], _arguments.reader(arguments), 1)
+    source = open_source(expand(arguments.input), [], _arguments.reader(arguments))
+    if not isinstance(source, FrameSource):
+        raise ValueError(f"{arguments.input} is a saved bracket, but a histogram takes raw frames")
     if arguments.plot:
         _arguments.protect_inputs(arguments.plot, source.files)
     samples = source.samples(_MOST_SAMPLES)
@@ -114,7 +133,7 @@ def _histogram(arguments: argparse.Namespace) -> None:
 
 
 def _exposures(arguments: argparse.Namespace) -> None:
-    capture = _inputs.read(_inputs.open_capture(arguments, arguments.inputs))
+    capture = _inputs.read(_inputs.open_capture(arguments, calibrated=False))
     fitted = calibrate.fit_exposures(capture.brackets, capture.sensor)
     print(f"{'given':>10} {'measured, s':>12}")
     for given, found in zip(capture.brackets, fitted, strict=True):

@@ -74,9 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     began = time.perf_counter()
     outputs: list[Path] = arguments.output
-    opened = _with_calibration(
-        _inputs.open_capture(arguments, arguments.inputs), arguments.calibration
-    )
+    opened = _with_calibration(_inputs.open_capture(arguments), arguments.calibration)
 
     shape, bayer = opened.sources[0].shape, opened.sources[0].bayer
     if bayer is None and (arguments.white_balance or arguments.keep_mosaic):

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from .._calibration import present
 from .._exposure import describe
 from .._files.errors import naming
 from ..io._manifest import find_manifest, open_manifest
 from ..io._paths import expand
+from ..io._saved import is_saved, read_calibration
 from ..io._source import FrameSource, Source, is_black_and_white, open_source
 from . import _arguments
 
@@ -40,6 +42,11 @@ def run(arguments: argparse.Namespace) -> None:
             maps = ", ".join(map(str, opened.other_files)) or None
             reports.append({"manifest": str(manifest), **vars(opened.sensor), "calibration": maps})
             reports += map(_describe, opened.sources)
+        elif Path(path).is_file() and is_saved(Path(path), "calibration"):
+            saved = read_calibration(path)
+            reports.append(
+                {"calibration": path, "maps": ", ".join(present(saved)), "shape": saved.shape or ()}
+            )
         else:
             reports.append(_describe(open_source(expand(path), [], _arguments.reader(arguments))))
     if arguments.json:

@@ -4,21 +4,29 @@ import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from .._sensor import Sensor
 from ..io._manifest import Capture, OpenCapture, find_manifest, open_manifest
 from ..io._paths import expand
 from ..io._source import open_source
 from . import _arguments, _report
 
 
-def open_capture(
-    arguments: argparse.Namespace, inputs: Sequence[str], option: str = "exposures"
+def open_capture(arguments: argparse.Namespace, *, calibrated: bool = True) -> OpenCapture:
+    if manifest := manifest_of(arguments.inputs):
+        _arguments.refuse_with_manifest(arguments, manifest)
+        return open_manifest(manifest, calibrated=calibrated)
+    return open_files(arguments, arguments.inputs, "exposures", _arguments.sensor(arguments))
+
+
+def manifest_of(inputs: Sequence[str]) -> Path | None:
+    return find_manifest(Path(inputs[0])) if len(inputs) == 1 else None
+
+
+def open_files(
+    arguments: argparse.Namespace, inputs: Sequence[str], option: str, sensor: Sensor
 ) -> OpenCapture:
-    """A manifest, or one input for each of the exposures that `option` holds."""
-    flag = "--" + option.replace("_", "-")
-    if len(inputs) == 1 and (manifest := find_manifest(Path(inputs[0]))):
-        _arguments.refuse_with_manifest(arguments, manifest, option)
-        return open_manifest(manifest)
-    sensor, options = _arguments.sensor(arguments), _arguments.reader(arguments)
+    """One input for each of the exposures that `option` holds."""
+    flag, options = "--" + option.replace("_", "-"), _arguments.reader(arguments)
     exposures = _arguments.exposures(arguments, option)
     if exposures and len(exposures) != len(inputs):
         raise ValueError(

@@ -90,7 +90,7 @@ def find_manifest(path: Path) -> Path | None:
     return path / NAME if (path / NAME).is_file() else None
 
 
-def open_manifest(path: Path) -> OpenCapture:
+def open_manifest(path: Path, *, calibrated: bool = True) -> OpenCapture:
     path = path / NAME if path.is_dir() else path
     with naming(path):
         document = _parse(_decode(path.read_bytes()))
@@ -110,6 +110,7 @@ def open_manifest(path: Path) -> OpenCapture:
         check_keys(sensor, SENSOR_KEYS, "[sensor] key")
         sensor = Sensor(**sensor)
         maps = _calibration_files(document.get("calibration", {}), path.parent)
+        maps = maps if calibrated else {}
         calibration = _read_calibration(maps)
     sources = []
     for number, table in enumerate(tables, 1):

@@ -20,12 +20,17 @@ from ._paths import PathLike
 def read_calibration(path: PathLike) -> Calibration:
     """Load the file that `Calibration.save` or ``qishdr calibrate maps`` wrote."""
     with naming(path := Path(path)):
+        if path.suffix.lower() != ".npz":
+            raise ValueError(
+                "a saved calibration is an .npz file; give a single map to Calibration, or under "
+                "[calibration] in a manifest"
+            )
         return Calibration(**_fields(path, "calibration", (), MAPS))
 
 
-def is_saved_bracket(path: Path) -> bool:
+def is_saved(path: Path, kind: archives.Kind) -> bool:
     with naming(path):
-        return path.suffix.lower() == ".npz" and archives.version_key("bracket") in npz.names(path)
+        return path.suffix.lower() == ".npz" and archives.version_key(kind) in npz.names(path)
 
 
 def load_brackets(paths: Sequence[Path]) -> Bracket:
@@ -36,16 +41,15 @@ def load_brackets(paths: Sequence[Path]) -> Bracket:
 def _load_bracket(path: Path) -> Bracket:
     with naming(path):
         required, factors = ("counts", "frames", "exposure"), ("binning", "patched")
-        arrays = _fields(path, "bracket", required, ("peak", "bayer", *factors))
+        arrays = _fields(path, "bracket", required, ("peak", "bayer", "mask_crc", *factors))
         fields = {name: value.item() for name, value in arrays.items() if name != "counts"}
         binning, patched = (
             _checks.integer(name, fields.pop(name, 1), 1, 2**16) for name in factors
         )
         if binning % patched:
             raise ValueError(f"its binning of {binning} is not a multiple of patched, {patched}")
-        return _bracket.changed(
-            Bracket(arrays["counts"], **fields), binning=binning, _patched=patched
-        )
+        history = {"binning": binning, "_patched": patched, "_mask_crc": fields.pop("mask_crc", 0)}
+        return _bracket.changed(Bracket(arrays["counts"], **fields), **history)
 
 
 def _fields(

@@ -244,7 +244,9 @@ def open_source(
 ) -> Source:
     seconds = [_exposure.seconds(exposure) for exposure in exposures]
     _checks.integer("run_length", run_length, 1, _core.MAX_SUM)
-    if options.format is None and _saved.is_saved_bracket(files[0]):
+    if _saved.is_saved(files[0], "calibration"):
+        raise FileError(f"{files[0]}: it is a saved calibration, not frames")
+    if options.format is None and _saved.is_saved(files[0], "bracket"):
         return SavedSource(files, seconds, options)
     return FrameSource(files, seconds, options, run_length)
 

@@ -1,0 +1,51 @@
+"""Checks the frames' highest values against the sensor's bit depth."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ._bracket import Bracket
+from ._sensor import Sensor
+
+
+def check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
+    for m, bracket in enumerate(brackets):
+        if bracket.peak is not None and bracket.peak > sensor.max_count:
+            raise ValueError(
+                f"bracket {m} has a frame value of {bracket.peak}, above the sensor's max_count of "
+                f"{sensor.max_count}; check the bit depth, and whether the frames are bit-packed, "
+                "scaled or analogue (which take a gain and a max_count)"
+            )
+    peak = max(bracket.peak or 0 for bracket in brackets)
+    is_bit_depth = peak & (peak + 1) == 0
+    # Analogue frames can have been clipped at any small number.
+    suspect = 0 < peak < sensor.max_count and (is_bit_depth or peak < 32)
+    if suspect and any(b.peak == peak and _is_clipped(b, peak) for b in brackets):
+        bits = peak.bit_length()
+        advice = (
+            f"this is {bits}-bit data, use bits={bits}"
+            if is_bit_depth
+            else f"they were clipped there, use max_count={peak}"
+        )
+        warnings.warn(
+            f"the frames top out at {peak}, but the sensor's max_count is {sensor.max_count}; "
+            f"if {advice}",
+            stacklevel=3,
+        )
+
+
+def _is_clipped(bracket: Bracket, peak: int) -> bool:
+    """Whether frames this bright could not all have stayed at or below `peak` by chance."""
+    counts = bracket.counts.ravel()[:: bracket.counts.size // 65536 | 1]
+    if bracket.frames == 1:
+        at_peak, below = np.count_nonzero(counts == peak), np.count_nonzero(counts == peak - 1)
+        return bool(at_peak > 2 * below + 30)
+    # Unclipped, a pixel's n photons fall on its frames at random. This is about the
+    # number of frames that would then hold exactly peak + 1.
+    frames, k = bracket.frames, peak + 1
+    n = counts[counts >= k].astype(np.float64)
+    log_chance = k * np.log((n - peak / 2) / frames) + (n - k) * math.log1p(-1 / frames)
+    expected = frames * np.exp(log_chance - math.lgamma(k + 1)).sum()
+    return bool(expected > 50)
