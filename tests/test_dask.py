@@ -40,7 +40,12 @@ def test_denoising_borrows_a_margin_from_the_neighbouring_chunks():
     pairs = list(zip(stacks, EXPOSURES, strict=True))
     lazy = [qishdr.dask.accumulate(da.from_array(s, (90, 25, 40)), t) for s, t in pairs]
     brackets = [qishdr.accumulate(*pair) for pair in pairs]
-    options = {"denoise": True, "denoiser": lambda image, _: ndimage.uniform_filter(image, 41)}
+
+    def blur(image, _):
+        assert min(image.shape) > 8
+        return ndimage.uniform_filter(image, 41)
+
+    options = {"denoise": True, "denoiser": blur}
     flux = qishdr.dask.fuse(lazy, SENSOR, **options).compute()
     np.testing.assert_allclose(flux, qishdr.fuse(brackets, SENSOR, **options).flux, rtol=1e-5)
 

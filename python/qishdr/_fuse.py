@@ -98,6 +98,8 @@ def check_options(
     sensor: Sensor, options: Mapping[str, Any], schedule: Iterable[tuple[float, int]] = ((1, 1),)
 ) -> None:
     """Raise now what `fuse` would raise of these options after the frames have been summed."""
+    if callable(options.get("denoiser")):  # The caller's may not take an image of one pixel.
+        options = {**options, "denoiser": lambda image, _: image}
     fuse([Bracket([[0]], frames, exposure) for exposure, frames in schedule], sensor, **options)
 
 
