@@ -7,6 +7,11 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 
+def largest_factor(shape: tuple[int, ...], *, mosaic: bool) -> int:
+    """The highest binning that leaves a pixel of each colour."""
+    return min(shape[:2]) // (2 if mosaic else 1)
+
+
 @dataclass(frozen=True)
 class Blocks:
     """`factor` × `factor` jots, which in a mosaic lie two apart. Leftover jots are dropped."""

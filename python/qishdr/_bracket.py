@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _bayer, _calibration, _checks, _core, _exposure
-from ._binning import Blocks
+from ._binning import Blocks, largest_factor
 from ._calibration import Calibration
 from ._checks import Counts
 from ._files import archives
@@ -108,7 +108,7 @@ class Bracket:
             calibration: The one that `fuse` will get. With it, good jots stand in for the bad ones
                 of their block; without it, one bad jot makes its whole block bad.
         """
-        largest = min(self.shape[:2]) // (2 if self.bayer else 1)
+        largest = largest_factor(self.shape, mosaic=self.bayer is not None)
         factor = _checks.integer("the binning factor", factor, 1, largest)
         blocks, counts, history = Blocks(factor, self.bayer is not None), self.counts, {}
         calibration = _calibration.checked(calibration)
@@ -165,7 +165,7 @@ def alike(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:
             own, first = getattr(bracket, name), getattr(found[0], name)
             if own != first:
                 raise ValueError(f"bracket {m} has {name} {own}, but bracket 0 has {first}")
-        if layout(bracket) != layout(found[0]):
+        if (bracket._patched, bracket._mask_crc) != (found[0]._patched, found[0]._mask_crc):
             raise ValueError(f"brackets 0 and {m} were not binned with the same calibration")
     return found
 

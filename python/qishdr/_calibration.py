@@ -88,8 +88,8 @@ def present(calibration: Calibration) -> dict[str, NDArray[Any]]:
     return {name: value for name in MAPS if (value := getattr(calibration, name)) is not None}
 
 
-def mask_crc(bad: NDArray[np.bool_] | None) -> int:
-    return 0 if bad is None else zlib.crc32(np.packbits(bad).data)
+def mask_crc(bad: NDArray[np.bool_]) -> int:
+    return zlib.crc32(np.packbits(bad).data)
 
 
 def checked(calibration: object) -> Calibration | None:

@@ -17,6 +17,8 @@ from ._peaks import check_peaks
 from ._recipe import Recipe
 from ._sensor import Sensor
 
+METHODS = ("snr", "mle", "sum", "cis")
+
 
 def fuse(
     brackets: Iterable[Bracket],
@@ -65,7 +67,7 @@ def fuse(
     >>> round(float(fuse([half_full], Sensor(bits=1)).flux[0, 0]), 1)  # ln 2 per millisecond
     693.1
     """
-    _checks.choice("method", method, "snr", "mle", "sum", "cis")
+    _checks.choice("method", method, *METHODS)
     _checks.choice("start", start, "unsaturated", "equal")
     recipe = Recipe(
         brackets=alike(brackets),

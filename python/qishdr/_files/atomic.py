@@ -1,7 +1,6 @@
 """Writing a file whole or not at all."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -41,7 +40,7 @@ def replacing_folder(path: Path) -> Iterator[Path]:
 @contextmanager
 def _staged(path: Path) -> Iterator[Path]:
     target = path.resolve()
-    temporary = target.with_name(f".qishdr-{secrets.token_hex(6)}{path.suffix}")
+    temporary = target.with_name(f".qishdr-{os.urandom(6).hex()}{path.suffix}")
     try:
         yield temporary
         temporary.replace(target)

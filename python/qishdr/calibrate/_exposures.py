@@ -48,12 +48,10 @@ def fit_exposures(brackets: Iterable[Bracket], sensor: Sensor) -> list[Bracket]:
 def _matched(long: Bracket, short: Bracket, sensor: Sensor, names: str) -> float:
     usable = np.flatnonzero((long.counts < long.frames * sensor.max_count) & (long.counts > 0))
     pixels = usable[:: len(usable) // _MOST_PIXELS | 1]
+    above, below = (bracket.counts.ravel()[pixels][None] for bracket in (long, short))
     exposure, error = short.exposure, math.inf
     for attempt in range(30 if len(pixels) else 0):
-        pair = tuple(
-            Bracket(b.counts.ravel()[pixels][None], b.frames, t)
-            for b, t in ((long, long.exposure), (short, exposure))
-        )
+        pair = (Bracket(above, long.frames, long.exposure), Bracket(below, short.frames, exposure))
         step, error = _log_step(pair, sensor, drop_outliers=attempt >= 2)
         exposure *= math.exp(min(max(step, -0.5), 0.5))
         if error == math.inf or (attempt >= 2 and abs(step) < 0.2 * error):

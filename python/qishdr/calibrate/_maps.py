@@ -143,11 +143,12 @@ def _from_flats(
     measured = fuse(flats, tests.sensor, method="mle", clip=False)
     light = measured.flux - np.asarray(dark, np.float32)
     gain, bad = np.ones_like(light), hot | measured.saturated
+    median_dark = float(np.median(dark))
     for colour in _colours(flats[0]):
         level = float(np.median(light[colour]))
         bright = float(np.percentile(np.where(hot, level, light)[colour], 90))
         _check_light(flats, tests, level, bright, float(np.median(measured.sigma[colour])))
-        if not any(tests.tells_apart(flat, float(np.median(dark)), dead * level) for flat in flats):
+        if not any(tests.tells_apart(flat, median_dark, dead * level) for flat in flats):
             warnings.warn(
                 "the flats hold too little light to be sure of finding dead pixels; take more "
                 "frames, or raise false_alarm or dead",

@@ -16,8 +16,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import _checks, _white_balance, fuse
+from .._binning import largest_factor
 from .._files.images import check_output
-from .._fuse import check_options
+from .._fuse import METHODS, check_options
 from ..io import read_calibration
 from ..io._manifest import OpenCapture
 from . import _arguments, _inputs, _report
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bin", type=int, default=1, metavar="N", help="sum blocks of N x N pixels first")
     add(
         "--method",
-        choices=["snr", "mle", "sum", "cis"],
+        choices=METHODS,
         default="snr",
         help="mle is better with few frames (default: snr)",
     )
@@ -82,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
             "--white-balance and --keep-mosaic are for a colour mosaic; give its --bayer"
         )
     white_balance = _white_balance_of(arguments.white_balance or ["1"] * 3)
-    _checks.integer("--bin", arguments.bin, 1, min(shape[:2]) // (2 if bayer else 1))
+    _checks.integer("--bin", arguments.bin, 1, largest_factor(shape, mosaic=bayer is not None))
     names = ("method", "denoise", "strength", "threads")
     options = {name: getattr(arguments, name) for name in names}
     check_options(opened.sensor, options)
