@@ -22,6 +22,7 @@ add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno)
 add_library(qishdr
   cpp/src/c_api/boundary.cpp
   cpp/src/c_api/interruption.cpp
+  cpp/src/c_api/live_video.cpp
   cpp/src/c_api/moving_scenes.cpp
   cpp/src/c_api/options.cpp
   cpp/src/c_api/pictures.cpp
@@ -67,6 +68,7 @@ add_library(qishdr
   cpp/src/motion/plane.cpp
   cpp/src/motion/refiner.cpp
   cpp/src/motion/responses.cpp
+  cpp/src/motion/result.cpp
   cpp/src/motion/rims.cpp
   cpp/src/motion/runs.cpp
   cpp/src/motion/sensor_pattern.cpp
@@ -97,7 +99,15 @@ add_library(qishdr
   cpp/src/theory/planner.cpp
   cpp/src/theory/schedule_search.cpp
   cpp/src/theory/theory.cpp
-  cpp/src/theory/worst_snr.cpp)
+  cpp/src/theory/worst_snr.cpp
+  cpp/src/video/aligned_video.cpp
+  cpp/src/video/cycle.cpp
+  cpp/src/video/frame_queue.cpp
+  cpp/src/video/handover.cpp
+  cpp/src/video/live.cpp
+  cpp/src/video/pieces.cpp
+  cpp/src/video/summed_video.cpp
+  cpp/src/video/windows.cpp)
 add_library(qishdr::qishdr ALIAS qishdr)
 target_compile_features(qishdr PUBLIC cxx_std_20)
 target_include_directories(qishdr PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> PRIVATE cpp/src)

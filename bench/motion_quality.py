@@ -1,4 +1,4 @@
-"""Measure the error and the detail of motion.fuse, beside alignment with OpenCV's DIS flow."""
+"""Measure the error and the detail of motion.fuse, beside OpenCV's DIS flow, and of video."""
 
 import argparse
 import warnings
@@ -83,6 +83,31 @@ def print_cases(scenes: list[NDArray[np.float64]]) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
+def measure_video(photograph: NDArray[np.float64], case: Case, seed: int) -> list[float]:
+    """For the middle of three images: its error above motion.fuse's, both details, and error/σ."""
+    scene = MovingScene(photograph, case.motion, seed)
+    truth, burst = scene.flux(0), scene.capture(case.order, case.frames, seed).burst
+    alone = qishdr.motion.fuse(burst, SENSOR).flux
+    _, ours, _ = qishdr.motion.video(burst, SENSOR, every=len(burst) // 3, window=len(burst))
+    return [
+        error(ours.flux, truth) - error(alone, truth),
+        detail(ours.flux, truth),
+        detail(alone, truth),
+        np.std(((ours.flux - truth) / ours.sigma)[ours.coverage > 0.9]),
+    ]
+
+
+def print_video(scenes: list[NDArray[np.float64]]) -> None:
+    print("\n| Motion | Window | Above motion.fuse | Worst scene | | Detail | Its detail | Error/σ |")
+    print("|---" * 8 + "|")
+    for case in (case for case in CASES if case.order == "interleaved"):
+        found = np.array([measure_video(scene, case, seed) for seed, scene in enumerate(scenes)])
+        above, *others = found.mean(0)
+        cells = [case.motion, str(3 * case.frames), f"{above:.2f}", f"{found[:, 0].max():.2f}"]
+        cells += ["met" if above <= 0.5 else "MISSED", *(f"{value:.2f}" for value in others)]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
 def read_film(path: Path) -> NDArray[np.bool_]:
     """The bits in the left half of each frame of a film."""
     film, frames = cv2.VideoCapture(str(path)), []
@@ -114,7 +139,9 @@ def main() -> None:
     parser.add_argument("--scenes", type=Path, help="a folder of .exr and .hdr images")
     parser.add_argument("--film", type=Path, help="a film whose left half shows real 1-bit frames")
     arguments = parser.parse_args()
-    print_cases(list(photographs.load(arguments.scenes).values()))
+    scenes = list(photographs.load(arguments.scenes).values())
+    print_cases(scenes)
+    print_video(scenes)
     if arguments.film:
         print_held_out(read_film(arguments.film))
 

@@ -134,16 +134,22 @@ def test_other_formats(race, tmp_path, frames, kind, name, write, options):
 
 @pytest.mark.parametrize("frames", [3000, 30_000])
 def test_alignment(race, tmp_path, frames):
-    scene = workloads.scene(512, 768)
-    cycles = [
-        qishdr.simulate(scene[:, x : x + 512], workloads.SENSOR, t, 10, seed=x, packed=True)
-        for x in [*range(25), *range(25, 0, -1)]
-        for t in workloads.EXPOSURES
-    ]
-    panning = np.reshape(cycles, (50, 3, 10, 512, 64)).swapaxes(1, 2).reshape(-1, 512, 64)
-    np.save(path := tmp_path / "a.npy", np.tile(panning, (frames // len(panning), 1, 1)))
+    np.save(path := tmp_path / "a.npy", workloads.panning(frames))
     setup = f"import workloads as w; b = qishdr.read_burst({str(path)!r}, w.EXPOSURES, packed=True)"
     call = "qishdr.motion.fuse(b, w.SENSOR).flux"
     work = f"Memory: align {frames:,} frames of 512×512"
     race.memory(work, "its flux", lambda: megabytes_beyond_result(setup, call), 256)
+    path.unlink()
+
+
+@pytest.mark.parametrize("frames", [3000, 30_000])
+@pytest.mark.parametrize(("align", "most"), [(True, 256), (False, 64)])
+def test_video(race, tmp_path, frames, align, most):
+    np.save(path := tmp_path / "a.npy", workloads.panning(frames))
+    setup = f"import workloads as w; b = qishdr.read_burst({str(path)!r}, w.EXPOSURES, packed=True)"
+    setup += "; import warnings; warnings.simplefilter('ignore')"
+    video = f"qishdr.motion.video(b, w.SENSOR, every=300, window=900, align={align})"
+    call = f"np.array([hdr.flux[0, 0] for hdr in {video}])"
+    work = f"Memory: {'aligned' if align else 'summed'} video of {frames:,} frames of 512×512"
+    race.memory(work, "nothing", lambda: megabytes_beyond_result(setup, call), most)
     path.unlink()

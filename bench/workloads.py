@@ -48,5 +48,17 @@ def frames(shape: tuple[int, ...], exposure: float = 1e-4, packed: bool = False)
     return qishdr.simulate(flux, SENSOR, exposure, count, seed=0, packed=packed)
 
 
+def panning(count: int) -> NDArray[np.uint8]:
+    """Packed frames of 512×512 that cycle through the exposures, as the camera pans to and fro."""
+    wide = scene(512, 768)
+    cycles = [
+        qishdr.simulate(wide[:, x : x + 512], SENSOR, t, 10, seed=x, packed=True)
+        for x in [*range(25), *range(25, 0, -1)]
+        for t in EXPOSURES
+    ]
+    there_and_back = np.reshape(cycles, (50, 3, 10, 512, 64)).swapaxes(1, 2).reshape(-1, 512, 64)
+    return np.tile(there_and_back, (count // len(there_and_back), 1, 1))
+
+
 def in_colour(flux: NDArray[np.float64]) -> NDArray[np.float64]:
     return flux[..., None] * [1.0, 0.7, 0.3]

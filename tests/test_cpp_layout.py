@@ -10,6 +10,7 @@ CPP = Path(__file__).parents[1] / "cpp"
 #: From the top down. A folder may include its own headers and those of folders on lower lines.
 LAYERS = (
     ("c_api",),
+    ("video",),
     ("motion",),
     ("fuse",),
     ("denoise", "likelihood"),

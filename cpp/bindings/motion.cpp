@@ -1,6 +1,8 @@
 #include "qishdr/motion.hpp"
 
 #include "calls.hpp"
+#include "video/aligned_video.hpp"
+#include "video/cycle.hpp"
 
 using namespace qishdr;
 
@@ -19,11 +21,12 @@ auto reader_of(const py::function& read, Shape shape, py::object& held) {
   };
 }
 
+/// With a `video`, it makes that video's image number `at`.
 py::tuple fuse(const py::function& read, const std::vector<py::ssize_t>& sizes, const Pairs& pairs,
                const Dense<std::uint8_t>& exposure_of, const Dense<double>& times,
                const Sensor& sensor, std::size_t at, Method method, bool clip,
                Processing processing, Denoise denoise, float strength, const py::object& denoiser,
-               const py::object& progress, int threads) {
+               const py::object& progress, detail::AlignedVideo* video, int threads) {
   Dense<float> flux(sizes), sigma(sizes), coverage(sizes);
   Dense<std::uint8_t> saturated(sizes);
   Dense<float> weights({static_cast<py::ssize_t>(pairs.size()), flux.size()});
@@ -51,11 +54,42 @@ py::tuple fuse(const py::function& read, const std::vector<py::ssize_t>& sizes, 
       progress(share);
     };
   }
-  const auto conflict =
-      released([&] { return motion::fuse(burst, sensor, layers, options, threads); });
+  const auto conflict = released([&] {
+    return video != nullptr ? video->fuse(at, burst, sensor, layers, options, threads)
+                            : motion::fuse(burst, sensor, layers, options, threads);
+  });
   return py::make_tuple(flux, sigma, coverage, saturated, weights, pair_of(conflict));
+}
+
+py::object range_of(detail::FrameRange frames) {
+  return py::module_::import("builtins").attr("range")(frames.first, frames.end);
+}
+
+/// Checks the windows of a running camera, and returns the length of its shortest stream.
+std::size_t check_live(const detail::Windows& windows, const std::vector<double>& seconds,
+                       std::size_t run_length, const Sensor& sensor, bool align) {
+  const detail::ExposureCycle cycle({seconds, run_length}, sensor);
+  cycle.check(windows, align);
+  return cycle.shortest_stream(windows, align);
 }
 
 }  // namespace
 
-void bind_motion(py::module_& module) { module.def("fuse_moving", fuse); }
+void bind_motion(py::module_& module) {
+  using detail::Windows;
+  py::class_<Windows>(module, "Windows")
+      .def(py::init<std::size_t, std::size_t, bool>())
+      .def_property_readonly("every", &Windows::every)
+      .def_property_readonly("size", &Windows::size)
+      .def_property_readonly("delay", &Windows::delay)
+      .def("at", &Windows::at)
+      .def("frames", [](const Windows& windows, std::size_t n,
+                        std::size_t length) { return range_of(windows.frames(n, length)); })
+      .def("reach", [](const Windows& windows, std::size_t n, std::size_t length) {
+        return range_of(windows.reach(n, length));
+      });
+  py::class_<detail::AlignedVideo>(module, "AlignedVideo").def(py::init<Windows>());
+  module.def("fuse_moving", fuse);
+  module.def("fewest_frames", detail::fewest_frames);
+  module.def("check_live", check_live);
+}

@@ -9,7 +9,8 @@ else()
 endif()
 
 enable_testing()
-foreach(source live_capture.cpp from_c.c motion.cpp motion_from_c.c)
+foreach(source live_capture.cpp from_c.c motion.cpp motion_from_c.c live_video.cpp
+    live_video_from_c.c)
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE qishdr::qishdr)

@@ -201,6 +201,27 @@ class Fusion:
         self, counts: Sequence[_Counts], processing: Processing, threads: int, /
     ) -> NDArray[np.uint8]: ...
 
+class Windows:
+    def __init__(self, every: int, size: int, align: bool, /) -> None: ...
+    @property
+    def every(self) -> int: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def delay(self) -> int: ...
+    def at(self, n: int, /) -> int: ...
+    def frames(self, n: int, length: int, /) -> range: ...
+    def reach(self, n: int, length: int, /) -> range: ...
+
+class AlignedVideo:
+    def __init__(self, windows: Windows, /) -> None: ...
+
+def fewest_frames(exposures: int, /) -> int: ...
+def check_live(
+    windows: Windows, seconds: Sequence[float], run_length: int, sensor: Sensor, align: bool, /
+) -> int:
+    """Returns the length of the shortest stream that gives an image."""
+
 def fuse_moving(
     read: Callable[[int, int], tuple[_Counts, SampleType, Analogue | None]],
     shape: Sequence[int],
@@ -216,6 +237,7 @@ def fuse_moving(
     strength: float,
     denoiser: Callable[[_Floats, float], _Floats] | None,
     progress: Callable[[float], object] | None,
+    video: AlignedVideo | None,
     threads: int,
     /,
 ) -> tuple[_Floats, _Floats, _Floats, NDArray[np.uint8], _Floats, tuple[int, int] | None]:

@@ -13,12 +13,12 @@ from ._calibration import Calibration
 from ._fusion import denoising, findings
 from ._fusion.dark import under_light
 from ._fusion.denoising import Denoiser
-from ._fusion.peaks import check_peaks
+from ._fusion.peaks import peak_doubts
 from ._fusion.recipe import Recipe
 from ._image import HDRImage
 from ._sensor import Sensor
 from ._validation import checks
-from ._warnings import ExposureWarning
+from ._warnings import QishdrWarning
 
 METHODS = ("snr", "mle", "sum", "cis")
 
@@ -87,29 +87,25 @@ def fuse(
         denoise=denoising.checked(denoise),
         threads=checks.threads(threads),
     )
+    image, doubts = fuse_brackets(recipe, strength, denoiser, out)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return image
+
+
+def fuse_brackets(
+    recipe: Recipe, strength: float, denoiser: Denoiser | None, out: object = None
+) -> tuple[HDRImage, list[QishdrWarning]]:
+    """The image, and the warnings that go with it."""
     recipe.fusion()  # The core checks the sensor and the schedule.
     recipe = under_light(recipe, [bracket._light for bracket in recipe.brackets])
-    check_peaks(recipe.brackets, sensor)
+    doubts = peak_doubts(recipe.brackets, recipe.sensor)
     shape = recipe.brackets[0].shape
     flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
     conflict = recipe.run(flux, strength, denoiser)
-    warn_of_conflict(recipe, conflict)
     # With exposure times that far off, other findings would mislead.
-    if not conflict:
-        for finding in findings.find(recipe):
-            findings.warn_of(finding)
-    return HDRImage(flux, recipe)
-
-
-def warn_of_conflict(recipe: Recipe, conflict: tuple[int, int] | None) -> None:
-    if conflict:
-        longer, shorter = (findings.bracket_name(recipe, m) for m in conflict)
-        warnings.warn(
-            f"the brightness of brackets {longer} and {shorter} contradicts their exposure times; "
-            "check the exposures' order and units, and the sensor's read noise",
-            ExposureWarning,
-            stacklevel=3,
-        )
+    doubts += findings.conflict_doubts(recipe, conflict) or findings.doubts(recipe)
+    return HDRImage(flux, recipe), doubts
 
 
 def check_options(

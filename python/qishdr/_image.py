@@ -19,7 +19,7 @@ from ._validation import checks
 
 
 class HDRImage:
-    """A fused image, made by `fuse` or `motion.fuse`.
+    """A fused image, made by `fuse` or by the functions of `motion`.
 
     After `fuse`, everything but `flux` is computed on first use, from `flux` and the brackets. Read
     those layers before you overwrite either, for example by reusing `out`.
@@ -149,9 +149,7 @@ class HDRImage:
             raise ValueError(
                 'this is not a mosaic; give accumulate or the reader bayer="RGGB" or the like'
             )
-        factors = balance.checked(white_balance) or balance.grey_world(
-            mosaics.spread(self.flux, pattern), mosaics.spread(self.saturated, pattern) > 0
-        )
+        factors = balance.checked(white_balance) or self._grey_factors(pattern)
         return _ColourImage(self, pattern, factors)
 
     def preview(self, *, tone_map: tonemap.ToneMap = "log") -> NDArray[np.uint8]:
@@ -181,16 +179,25 @@ class HDRImage:
         `compression` is "none", "fast" or "small", and all are lossless. By default a PNG file
         is "fast", and the files of floats are not compressed.
         """
-        names = ["sigma", "snr", "saturated"] + ([] if self._recipe.brackets else ["coverage"])
-        names = names if checks.flag("layers", layers) else []
         flux = self._shown() if Path(path).suffix.lower() == ".png" else self.flux
-        extra = {name: getattr(self, name) for name in names}
         facts = self._facts()
         if interval is not None:
-            facts["interval"] = level = intervals.checked_level("interval", interval)
-            extra["low"], extra["high"] = self.interval(level)
-            extra["misfit"] = self.misfit
+            facts["interval"] = interval = intervals.checked_level("interval", interval)
+        extra = self._layers(checks.flag("layers", layers), interval)
         write_layers(Path(path), flux, extra, facts, tone_map, compression, self._recipe.threads)
+
+    def _layers(self, layers: bool, interval: float | None) -> dict[str, NDArray[Any]]:
+        """Those that these options of `save` add."""
+        names = ["sigma", "snr", "saturated"] + ([] if self._recipe.brackets else ["coverage"])
+        found = {name: getattr(self, name) for name in names if layers}
+        if interval is not None:
+            found["low"], found["high"] = self.interval(interval)
+            found["misfit"] = self.misfit
+        return found
+
+    def _grey_factors(self, pattern: mosaics.Pattern) -> list[float]:
+        flux, saturated = (mosaics.spread(one, pattern) for one in (self.flux, self.saturated))
+        return balance.grey_world(flux, saturated > 0)
 
     def _shown(self) -> NDArray[np.float32]:
         return self.flux

@@ -1,6 +1,6 @@
-"""Lazy summing and fusion of Dask arrays, by the same kernels. It needs the extra [dask].
+"""Lazy summing, fusion and video with Dask, by the same kernels. It needs the extra [dask].
 
-Each task sums one chunk or fuses one tile on one thread, so Dask alone sets the parallelism.
+Each task works on one thread, so Dask alone sets the parallelism.
 """
 
 import bisect
@@ -15,17 +15,21 @@ from numpy.typing import NDArray
 
 from . import _accumulate, _calibration, _fuse
 from ._bracket import Bracket
+from ._burst import Burst
 from ._calibration import Calibration
 from ._colour import mosaics
 from ._image import HDRImage
 from ._sensor import Sensor
 from ._validation import durations
 from ._validation.extras import optional
+from .motion import _stretches
+from .motion._settings import Settings
+from .motion._video import Plan
 
 da = optional("dask.array", "dask", "qishdr.dask")
 delayed = optional("dask.delayed", "dask", "qishdr.dask").delayed
 
-__all__ = ["LazyBracket", "accumulate", "fuse", "fuse_layers"]
+__all__ = ["LazyBracket", "accumulate", "fuse", "fuse_layers", "video", "video_layers"]
 
 _DENOISING_MARGIN = 32
 
@@ -121,6 +125,55 @@ def fuse_layers(brackets: Iterable[LazyBracket], sensor: Sensor, **options: Any)
     tiles = _fused(brackets, sensor, options)
     layers = {name: tiles.layer(name) for name in ("flux", "sigma", "snr", "weights", "saturated")}
     return layers | {"coverage": da.ones_like(layers["flux"])}
+
+
+def video(
+    burst: Burst,
+    sensor: Sensor,
+    *,
+    every: int,
+    window: int | None = None,
+    stretch: int | None = None,
+    **options: Any,
+) -> Any:
+    """The flux of `qishdr.motion.video`, as a Dask array whose first axis counts the images.
+
+    Each task makes `stretch` images in a row, and reads only their frames. A burst from files is
+    sent to it by name, so the workers must see those files. By default a stretch spans about eight
+    windows, as far as its images fit into 128 MB. `options` are those of `qishdr.motion.video`,
+    but for `threads` and `progress`.
+    """
+    return _lazy_video(burst, sensor, every, window, stretch, options, ["flux"])["flux"]
+
+
+def video_layers(
+    burst: Burst,
+    sensor: Sensor,
+    *,
+    every: int,
+    window: int | None = None,
+    stretch: int | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """As `video`, but a dict with "flux", "sigma", "snr", "saturated" and "coverage"."""
+    names = ["flux", "sigma", "snr", "saturated", "coverage"]
+    return _lazy_video(burst, sensor, every, window, stretch, options, names)
+
+
+def _lazy_video(
+    burst: Burst,
+    sensor: Sensor,
+    every: int,
+    window: int | None,
+    stretch: int | None,
+    options: dict[str, Any],
+    layers: list[str],
+) -> dict[str, Any]:
+    if refused := options.keys() & {"threads", "progress"}:
+        raise TypeError(f"qishdr.dask.video does not take {min(refused)}")
+    light = options.pop("light", None)
+    plan = Plan.checked(burst, Settings.checked(sensor, threads=1, **options), every, window, light)
+    return _stretches.lazy_layers(plan, stretch, layers)
 
 
 def _fused(

@@ -64,10 +64,11 @@ typedef struct qishdr_analogue {
   uint32_t max_count;
 } qishdr_analogue;
 
-/* Use an accumulator from one thread at a time. A fusion or a calibration may be shared. */
+/* Use an accumulator or a live video from one thread at a time. A fusion or a calibration may be shared. */
 typedef struct qishdr_accumulator qishdr_accumulator;
 typedef struct qishdr_calibration qishdr_calibration;
 typedef struct qishdr_fusion qishdr_fusion;
+typedef struct qishdr_live qishdr_live;
 typedef struct qishdr_options qishdr_options;
 
 /* Denoises one dense plane in place, and returns 0. Any other value stops the fusion. */
@@ -175,6 +176,12 @@ QISHDR_API qishdr_status qishdr_options_set_at(qishdr_options* options, size_t f
  * QISHDR_START_UNSATURATED. */
 QISHDR_API qishdr_status qishdr_options_set_iterations(qishdr_options* options, int iterations);
 QISHDR_API qishdr_status qishdr_options_set_start(qishdr_options* options, int start);
+/* These four are for a live video. By default, a window is `every` frames long and is aligned, and
+ * the exposure changes with each of the evenly spaced frames. */
+QISHDR_API qishdr_status qishdr_options_set_window(qishdr_options* options, size_t frames);
+QISHDR_API qishdr_status qishdr_options_set_align(qishdr_options* options, int align);
+QISHDR_API qishdr_status qishdr_options_set_run_length(qishdr_options* options, size_t frames);
+QISHDR_API qishdr_status qishdr_options_set_readout(qishdr_options* options, double seconds);
 /* Applies to every function that takes options. A null `interrupt` removes the callback. */
 QISHDR_API qishdr_status qishdr_options_set_interrupt(qishdr_options* options,
                                                       qishdr_interrupt interrupt, void* context);
@@ -233,6 +240,23 @@ QISHDR_API qishdr_status qishdr_motion_fuse_layers(
     const qishdr_burst* burst, const qishdr_sensor* sensor, const qishdr_options* options,
     float* flux, float* sigma, float* coverage, float* const* weights, ptrdiff_t row_stride,
     uint8_t* saturated, ptrdiff_t saturated_stride, int threads);
+
+/* Gives an image for every `every` frames, which cycle through `seconds`. It also reads the method,
+ * clip, processing and interrupt, and keeps a copy of the options. */
+QISHDR_API qishdr_status qishdr_live_create(const qishdr_shape* shape, const qishdr_sensor* sensor,
+                                            const double* seconds, size_t exposures, size_t every,
+                                            const qishdr_options* options, qishdr_live** out);
+QISHDR_API void qishdr_live_destroy(qishdr_live* live);
+QISHDR_API qishdr_status qishdr_live_add(qishdr_live* live, const qishdr_frames* frames,
+                                         int threads);
+QISHDR_API qishdr_status qishdr_live_finish(qishdr_live* live);
+/* The images that can be taken now, and the frames by which they lag. Both are 0 for null. */
+QISHDR_API size_t qishdr_live_ready(const qishdr_live* live);
+QISHDR_API size_t qishdr_live_delay(const qishdr_live* live);
+/* Makes the next image, and sets `at` to the frame that it shows. All but `flux` may be null. */
+QISHDR_API qishdr_status qishdr_live_next(qishdr_live* live, float* flux, float* sigma,
+                                          float* coverage, ptrdiff_t row_stride, size_t* at,
+                                          int threads);
 
 /* `white_balance` is null or has three elements. */
 QISHDR_API qishdr_status qishdr_demosaic(const float* mosaic, ptrdiff_t mosaic_stride,

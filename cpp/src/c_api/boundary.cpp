@@ -44,6 +44,13 @@ Analogue analogue_of(const qishdr_analogue* analogue) {
   return {gain, offset, most == 0 ? limits::max_count : most};
 }
 
+FramesView frames_of(const qishdr_frames* frames) {
+  FramesView view = {given("frames", frames)->data, sample_type_of(frames->sample_type),
+                     frames->count, frames->frame_stride, frames->row_stride};
+  if (frames->analogue != nullptr) view.analogue = analogue_of(frames->analogue);
+  return view;
+}
+
 Processing processing_of(const qishdr_processing* processing) {
   const qishdr_processing wanted = *given("processing", processing);
   require(wanted.denoise >= 0 && wanted.denoise <= QISHDR_DENOISE_BRACKETS,

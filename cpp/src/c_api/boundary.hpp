@@ -20,6 +20,10 @@ struct qishdr_options {
   std::optional<std::size_t> at;
   std::optional<std::uint32_t> iterations;
   qishdr::Start start = qishdr::Start::unsaturated;
+  std::optional<std::size_t> window;
+  bool align = true;
+  std::size_t run_length = 1;
+  std::optional<double> readout;
   qishdr_interrupt interrupt = nullptr;
   void* interrupt_context = nullptr;
 };
@@ -61,6 +65,7 @@ Shape shape_of(const qishdr_shape* shape);
 Method method_of(int method);
 SampleType sample_type_of(int sample_type);
 Analogue analogue_of(const qishdr_analogue* analogue);
+FramesView frames_of(const qishdr_frames* frames);
 Processing processing_of(const qishdr_processing* processing);
 std::vector<ImageView<float>> weight_views(float* const* images, std::size_t count,
                                            std::ptrdiff_t stride);

@@ -14,10 +14,7 @@ motion::FrameReader reader_of(const qishdr_burst& burst) {
     qishdr_frames frames = {};
     const int status = burst.read(burst.context, first, count, &frames);
     require(status == 0, "the reader failed with status ", status, " at frame ", first);
-    FramesView view = {frames.data, sample_type_of(frames.sample_type), frames.count,
-                       frames.frame_stride, frames.row_stride};
-    if (frames.analogue != nullptr) view.analogue = analogue_of(frames.analogue);
-    return view;
+    return frames_of(&frames);
   };
 }
 

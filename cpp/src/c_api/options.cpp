@@ -44,6 +44,22 @@ qishdr_status qishdr_options_set_start(qishdr_options* options, int start) {
   });
 }
 
+qishdr_status qishdr_options_set_window(qishdr_options* options, size_t frames) {
+  return guarded([&] { given("options", options)->window = frames; });
+}
+
+qishdr_status qishdr_options_set_align(qishdr_options* options, int align) {
+  return guarded([&] { given("options", options)->align = align != 0; });
+}
+
+qishdr_status qishdr_options_set_run_length(qishdr_options* options, size_t frames) {
+  return guarded([&] { given("options", options)->run_length = frames; });
+}
+
+qishdr_status qishdr_options_set_readout(qishdr_options* options, double seconds) {
+  return guarded([&] { given("options", options)->readout = seconds; });
+}
+
 qishdr_status qishdr_options_set_interrupt(qishdr_options* options, qishdr_interrupt interrupt,
                                            void* context) {
   return guarded([&] {

@@ -32,6 +32,8 @@ struct WarpedPlane {
   const float* source;
   float* target;
   float factor;
+  /// `source` is the `noise` of an earlier warp (see WarpedCount), and is weighted as that is.
+  bool is_noise = false;
 };
 
 /// Adds `frames` x weight to `count`, and `frames` x weight^2 x the share of the variance that

@@ -17,6 +17,9 @@ Columns cubic_weights(Floats place) {
   return {before, 1 - rise - after, rise - before, after};
 }
 
+/// The variance that a second interpolation takes away, beside what the first does.
+constexpr float second_loss = 0.5F;
+
 Floats dot(const Columns& a, const Columns& b) {
   return a.a * b.a + a.b * b.b + a.c * b.c + a.d * b.d;
 }
@@ -32,16 +35,23 @@ void warp(const WarpRow& row) {
     const Floats weight = load<Floats>(row.weights + i) * samples.inside;
     const Columns across = cubic_weights(samples.across);
     const Columns down = cubic_weights(samples.down);
+    const Floats kept = dot(across, across) * dot(down, down);
     for (std::size_t n = 0; n < row.plane_count; ++n) {
       const WarpedPlane& plane = row.planes[n];
       const auto line = [&](int y) {
         return dot(across, four_pixels(plane.source + y * stride - 1, samples));
       };
+      if (plane.is_noise) {
+        // Noise that was interpolated before is smoother, so it loses less.
+        const Floats share = weight * weight * (1 - second_loss * (1 - kept));
+        add_to(plane.target + i, share * linear(plane.source, stride, samples));
+        continue;
+      }
       const Floats value = Cubic ? dot(down, {line(-1), line(0), line(1), line(2)})
                                  : linear(plane.source, stride, samples);
       add_to(plane.target + i, plane.factor * weight * value);
     }
-    const Floats variance = weight * weight * dot(across, across) * dot(down, down);
+    const Floats variance = weight * weight * kept;
     for (std::size_t n = 0; n < row.count_count; ++n) {
       const WarpedCount& count = row.counts[n];
       add_to(count.count + i, count.frames * weight);

@@ -31,24 +31,24 @@ constexpr std::array<std::size_t, 2> sides = {0, 1};
 /// far can say what it should look like.
 class Aligner {
  public:
-  Aligner(RunReader& reader, const Timeline& timeline, const Responses& responses,
-          const SensorPattern& pattern, std::size_t at, int threads)
-      : reader_(reader),
-        timeline_(timeline),
-        responses_(responses),
-        pattern_(pattern),
-        at_(at),
+  Aligner(Footage& footage, const AlignmentPlan& plan, int threads)
+      : reader_(footage.reader),
+        timeline_(footage.timeline),
+        responses_(footage.responses),
+        pattern_(footage.pattern),
+        plan_(plan),
         threads_(threads),
-        length_(std::clamp<std::size_t>(timeline.size() / fewest_slices, 1, longest_slice)),
-        period_(timeline.period(at, 2 * length_)),
-        merged_(Merge::Kind::coarse, reader.colours(), timeline.schedule().size(), false),
-        implied_(timeline.schedule().size()),
-        known_(timeline.schedule().size()),
-        result_(Merge::Kind::fine, reader.colours(), timeline.schedule().size(),
-                !reader.gains().empty()),
-        merger_(reader, timeline, threads) {}
+        length_(slice_length(plan.image_frames)),
+        period_(timeline_.period(plan.at, 2 * length_)),
+        merged_(Merge::Kind::coarse, reader_.colours(), timeline_.schedule().size(), false),
+        implied_(timeline_.schedule().size()),
+        known_(timeline_.schedule().size()),
+        result_(Merge::Kind::fine, reader_.colours(), timeline_.schedule().size(),
+                !reader_.gains().empty()),
+        parts_(plan.parts.size(), result_),
+        merger_(reader_, timeline_, threads) {}
 
-  Merge run(const std::function<void(double)>& progress) {
+  Alignment run(const std::function<void(double)>& progress) {
     length_ = whole_periods(length_);
     while (!start() && length_ > period_) length_ = whole_periods(length_ / 2);
     for (std::size_t done = 0;; next_round()) {
@@ -59,20 +59,20 @@ class Aligner {
       for (Chain& chain : chains_) {
         for (std::size_t n = 0; n < chain.size(); ++n) {
           if (std::exchange(chain[n].is_merged, true)) continue;
-          if (!chain[n].is_lost)
-            merger_.add(chain, n, chain[n].range, followers, chain[n].trust, result_);
+          if (!chain[n].is_lost) merge_slice(chain, n, followers);
           done += chain[n].range.size();
           if (progress) progress(static_cast<double>(done) / static_cast<double>(timeline_.size()));
         }
       }
+      if (!parts_.empty()) result_ = sum_of(parts_);
       if (done == timeline_.size()) break;
     }
     std::size_t frames = length_;
     do {
       frames = whole_periods(frames / 3);
-      fall_back(timeline_.slice_round(at_, frames));
+      fall_back(timeline_.slice_round(plan_.at, frames));
     } while (frames > period_);
-    return std::move(result_);
+    return {std::move(result_), std::move(parts_), flow_to_edge(0), flow_to_edge(1)};
   }
 
  private:
@@ -80,7 +80,7 @@ class Aligner {
     return std::max<std::size_t>((frames + period_ / 2) / period_, 1) * period_;
   }
   [[nodiscard]] double slice_count() const {
-    return static_cast<double>(timeline_.size()) / static_cast<double>(length_);
+    return static_cast<double>(plan_.image_frames) / static_cast<double>(length_);
   }
   [[nodiscard]] bool is_first_round() const { return chains_[1].empty(); }
   [[nodiscard]] Chain& chain_of(std::size_t side) { return chains_[is_first_round() ? 0 : side]; }
@@ -111,7 +111,7 @@ class Aligner {
   /// Tracks the slices next to the anchor. False if the scene changes too fast for their length.
   bool start() {
     chains_[0].clear();
-    Slice& anchor = chains_[0].emplace_back(read_slice(timeline_.slice_round(at_, length_)));
+    Slice& anchor = chains_[0].emplace_back(read_slice(timeline_.slice_round(plan_.at, length_)));
     anchor.is_anchor = true;
     trackers_.fill(Tracker(anchor));
     for (std::size_t m = 0; m < known_.size(); ++m) known_[m] = anchor.coarse.frames[m] > 0;
@@ -166,6 +166,20 @@ class Aligner {
     }
   }
 
+  void merge_slice(const Chain& chain, std::size_t n, const Followers& followers) {
+    const auto add = [&](FrameRange frames, Merge& merge) {
+      if (frames.size() > 0) merger_.add(chain, n, frames, followers, chain[n].trust, merge);
+    };
+    if (parts_.empty()) add(chain[n].range, result_);
+    for (std::size_t i = 0; i < parts_.size(); ++i) add(chain[n].range & plan_.parts[i], parts_[i]);
+  }
+
+  Flow flow_to_edge(std::size_t side) {
+    const Chain& chain = chain_of(side);
+    const auto last = static_cast<double>(timeline_.size() - 1);
+    return side == 0 ? flow_at(chain, 0, -0.5) : flow_at(chain, chain.size() - 1, last + 0.5);
+  }
+
   void next_round() {
     merged_ = pattern_.coarsened(result_);
     const auto kept = static_cast<std::ptrdiff_t>(std::min(context_slices, chain_of(1).size()));
@@ -187,7 +201,7 @@ class Aligner {
     Chain& chain = chains_[0];
     const auto anchor =
         static_cast<std::size_t>(std::ranges::find_if(chain, &Slice::is_anchor) - chain.begin());
-    const Flow origin = flow_at(chain, anchor, timeline_.time({at_, at_ + 1}));
+    const Flow origin = flow_at(chain, anchor, timeline_.time({plan_.at, plan_.at + 1}));
     parallel_for(chain.size(), threads_, [&](std::size_t n) { chain[n].move_origin(origin); });
     anchor_ = std::min<std::size_t>(anchor, 2);
     for (std::size_t n = anchor - anchor_; n < std::min(anchor + 3, chain.size()); ++n) {
@@ -226,9 +240,10 @@ class Aligner {
     forecast.prepare(core);
     const Plane found = wide_mismatch(residuals(core, forecast.of(core)[0], {}));
     if (found.is_zero()) return;
-    const double cores = static_cast<double>(timeline_.size()) / static_cast<double>(range.size());
+    const auto cores = static_cast<double>(plan_.image_frames) / static_cast<double>(range.size());
     Plane share = trust_from(found, cores);
     result_.scale(share);
+    for (Merge& part : parts_) part.scale(share);
     for_pixels([](float& value) { value = 1 - value; }, share);
     share.extend();
     const AlignedRun run = {runs_.data(), &core.flow};
@@ -243,7 +258,7 @@ class Aligner {
   const Timeline& timeline_;
   const Responses& responses_;
   const SensorPattern& pattern_;
-  std::size_t at_;
+  const AlignmentPlan& plan_;
   int threads_;
   /// The frames in a slice, and in one cycle of the exposures.
   std::size_t length_;
@@ -256,6 +271,7 @@ class Aligner {
   std::vector<Implied> implied_;
   std::vector<bool> known_;
   Merge result_;
+  std::vector<Merge> parts_;
   FrameMerger merger_;
   /// The times and flows of the anchor and the slices next to it, and its place among them.
   Chain nearest_;
@@ -265,10 +281,13 @@ class Aligner {
 
 }  // namespace
 
-Merge align_and_merge(RunReader& reader, const Timeline& timeline, const Responses& responses,
-                      const SensorPattern& pattern, std::size_t at,
-                      const std::function<void(double)>& progress, int threads) {
-  return Aligner(reader, timeline, responses, pattern, at, threads).run(progress);
+std::size_t slice_length(std::size_t image_frames) {
+  return std::clamp<std::size_t>(image_frames / fewest_slices, 1, longest_slice);
+}
+
+Alignment align_and_merge(Footage& footage, const AlignmentPlan& plan,
+                          const std::function<void(double)>& progress, int threads) {
+  return Aligner(footage, plan, threads).run(progress);
 }
 
 }  // namespace qishdr::detail

@@ -1,6 +1,7 @@
 #include "motion/merge.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "kernels/kernels.hpp"
 #include "runtime/parallel.hpp"
@@ -20,6 +21,9 @@ void doubled_row(const Plane& plane, std::size_t y, float* out) {
     out[2 * x + 1] = 0.75F * at(x) + 0.25F * at(x + 1);
   }
 }
+
+/// The planes that grow in proportion to the weights.
+constexpr std::array weighted = {&Merge::counts, &Merge::sums, &Merge::gains, &Merge::dark_noise};
 
 }  // namespace
 
@@ -68,6 +72,48 @@ void Merge::add(std::span<const AlignedRun> runs, const Followers& followers, co
   });
 }
 
+void Merge::add(const Merge& other, const Flow& flow, const Followers& followers,
+                const Plane& trust, int threads) {
+  const PlaneView geometry = counts[0].view();
+  const std::size_t width = counts[0].width();
+  dark_noise.resize(std::max(dark_noise.size(), other.dark_noise.size()),
+                    Plane(counts[0].height(), width));
+  parallel_ranges(counts[0].height(), band_rows, threads, [&](std::size_t begin, std::size_t end) {
+    RowPlaces places(width, 2);
+    std::vector<float> doubled(width + plane_margin);
+    std::vector<WarpedPlane> planes;
+    for (std::size_t y = begin; y < end; ++y) {
+      doubled_row(trust, y, doubled.data());
+      planes.clear();
+      for (const auto group : weighted) {
+        for (std::size_t i = 0; i < (other.*group).size(); ++i) {
+          planes.push_back({(other.*group)[i][0], (this->*group)[i][y], 1});
+        }
+      }
+      for (std::size_t m = 0; m < noise.size(); ++m) {
+        planes.push_back({other.noise[m][0], noise[m][y], 1, true});
+      }
+      kernels().motion.warp_cubic({geometry, places.of(flow, followers, y), doubled.data(),
+                                   planes.data(), planes.size(), nullptr, 0});
+      // The cubic overshoots where the other's coverage ends.
+      for (std::size_t m = 0; m < counts.size(); ++m) {
+        for_row(
+            width,
+            [](float& count, float& variance) {
+              count = positive(count);
+              variance = positive(variance);
+            },
+            counts[m][y], noise[m][y]);
+      }
+    }
+  });
+}
+
+void Merge::extend() {
+  for (const auto group : weighted) std::ranges::for_each(this->*group, &Plane::extend);
+  std::ranges::for_each(noise, &Plane::extend);
+}
+
 void Merge::scale(const Plane& factors) {
   Plane fine(counts[0].height(), counts[0].width());
   for (std::size_t y = 0; y < fine.height(); ++y) doubled_row(factors, y, fine[y]);
@@ -87,6 +133,21 @@ Merge Merge::coarsened() const {
     }
   }
   return coarse;
+}
+
+Merge sum_of(std::span<const Merge> merges) {
+  Merge total = merges[0];
+  const auto add = [](std::vector<Plane>& to, const std::vector<Plane>& from) {
+    // A merge has no planes of dark noise until it has frames.
+    const bool is_first = to.empty();
+    if (is_first) to = from;
+    for (std::size_t i = 0; i < from.size() && !is_first; ++i) to[i].add(from[i], 1);
+  };
+  for (const Merge& merge : merges.subspan(1)) {
+    for (const auto group : weighted) add(total.*group, merge.*group);
+    add(total.noise, merge.noise);
+  }
+  return total;
 }
 
 }  // namespace qishdr::detail

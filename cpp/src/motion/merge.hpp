@@ -26,6 +26,11 @@ struct Merge {
   /// `trust` is coarse, and extended. `sensor_gains` has a plane for each colour, or none.
   void add(std::span<const AlignedRun> runs, const Followers& followers, const Plane& trust,
            std::span<const Plane> sensor_gains, int threads);
+  /// Warps another fine merge, which must be extended, and adds it to this one.
+  void add(const Merge& other, const Flow& flow, const Followers& followers, const Plane& trust,
+           int threads);
+  /// Extends every plane.
+  void extend();
   /// Multiplies the weights in a fine merge by `factors`, which is coarse and extended.
   void scale(const Plane& factors);
   /// The coarse form of a fine merge.
@@ -44,5 +49,8 @@ struct Merge {
   /// Coarse, or empty: from 0 to 1 where the scene changes too fast to follow.
   Plane unresolved;
 };
+
+/// Of fine merges that show the same instant.
+Merge sum_of(std::span<const Merge> merges);
 
 }  // namespace qishdr::detail

@@ -25,7 +25,6 @@ RunReader::RunReader(const motion::Burst& burst, const Timeline& timeline, const
       colours_{burst.shape, processing.mosaic ? 2U : 1U},
       maps_(PixelMaps::of(processing, burst.shape)),
       dark_(sensor.dark_current) {
-  require(burst.read != nullptr, "the burst has no reader of frames");
   if (maps_ == nullptr) return;
   if (!maps_->dark.empty()) prepare_dark(sensor);
   if (!maps_->gain.empty()) {

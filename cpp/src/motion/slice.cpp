@@ -3,15 +3,28 @@
 #include <algorithm>
 
 namespace qishdr::detail {
+namespace {
 
-Slice::Slice(FrameRange frame_range, double mean_time, const Run& run, const SensorPattern& pattern)
-    : range(frame_range), time(mean_time), coarse{run.frames, {}} {
+Run coarsened(const Run& run, const SensorPattern& pattern) {
   const std::size_t colours = run.sums.size() / run.frames.size();
-  coarse.sums.resize(run.sums.size());
+  Run coarse = {run.frames, std::vector<Plane>(run.sums.size())};
   for (std::size_t i = 0; i < run.sums.size(); ++i) {
     if (run.frames[i / colours] == 0) continue;
     coarse.sums[i] = halved(run.sums[i]);
     pattern.flatten(coarse.sums[i], run.frames[i / colours], i / colours, i % colours);
+  }
+  return coarse;
+}
+
+}  // namespace
+
+Slice::Slice(FrameRange frame_range, double mean_time, const Run& run, const SensorPattern& pattern)
+    : Slice(frame_range, mean_time, coarsened(run, pattern)) {}
+
+Slice::Slice(FrameRange frame_range, double mean_time, Run coarse_run)
+    : range(frame_range), time(mean_time), coarse(std::move(coarse_run)) {
+  for (std::size_t i = 0; i < coarse.sums.size(); ++i) {
+    if (coarse.sums[i].empty()) continue;
     if (levels.empty()) {
       levels.push_back(coarse.sums[i]);
     } else {

@@ -13,6 +13,8 @@ struct Slice {
   Slice() = default;
   /// `run` holds the sums of the frames, at the planes' own resolution.
   Slice(FrameRange frame_range, double mean_time, const Run& run, const SensorPattern& pattern);
+  /// `coarse_run` holds coarse sums that are flattened and extended.
+  Slice(FrameRange frame_range, double mean_time, Run coarse_run);
 
   void add_to(Merge& coarse_merge, int threads) const;
   /// Notes that the nodes' own motion is now measured from `base` further on.

@@ -30,6 +30,15 @@ void validate_times(std::span<const double> times, std::size_t frames) {
 
 }  // namespace
 
+motion::Burst part_of(const motion::Burst& burst, FrameRange frames) {
+  return {burst.shape,
+          [&burst, frames](std::size_t first, std::size_t count) {
+            return burst.read(frames.first + first, count);
+          },
+          burst.exposures, burst.exposure_of.subspan(frames.first, frames.size()),
+          burst.times.empty() ? burst.times : burst.times.subspan(frames.first, frames.size())};
+}
+
 Timeline::Timeline(const motion::Burst& burst, const Sensor& sensor) : times_(burst.times) {
   const std::span<const Exposure> exposures = burst.exposures;
   require(!exposures.empty() && exposures.size() <= limits::brackets, "a burst takes from 1 to ",

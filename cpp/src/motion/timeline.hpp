@@ -1,6 +1,7 @@
 // When each frame was taken, with which exposure, and how a burst is cut into slices.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -13,7 +14,20 @@ struct FrameRange {
   std::size_t end = 0;
 
   [[nodiscard]] std::size_t size() const { return end - first; }
+  /// The frames that both hold.
+  [[nodiscard]] FrameRange operator&(FrameRange other) const {
+    const std::size_t start = std::max(first, other.first);
+    return {start, std::max(start, std::min(end, other.end))};
+  }
 };
+
+/// Some of a burst's frames, numbered from 0. It reads through `burst`, which must outlive it.
+motion::Burst part_of(const motion::Burst& burst, FrameRange frames);
+
+/// The fewest frames that can be aligned.
+inline std::size_t fewest_frames(std::size_t exposures) {
+  return std::max<std::size_t>(3 * exposures, 4);
+}
 
 /// Exposures are numbered longest first, and those without frames are left out.
 class Timeline {

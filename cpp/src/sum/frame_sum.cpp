@@ -195,6 +195,10 @@ class FrameSum {
 
 }  // namespace
 
+std::size_t row_bytes(SampleType type, Shape shape) {
+  return row_items(type, shape) * item_size(type);
+}
+
 FramesView resolve(const FramesView& frames, Shape shape) {
   require(frames.type <= SampleType::packed_little, "unknown sample type");
   if (frames.analogue) {

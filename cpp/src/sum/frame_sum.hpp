@@ -13,6 +13,9 @@ template <class Counter>
 std::uint32_t sum_frames(const FramesView& frames, Shape shape, Counter* counters, int threads,
                          const std::size_t* chosen = nullptr);
 
+/// The size of one row of a frame.
+std::size_t row_bytes(SampleType type, Shape shape);
+
 /// `frames` with its strides resolved; throws if they cannot be right.
 FramesView resolve(const FramesView& frames, Shape shape);
 

@@ -17,10 +17,10 @@ def check_writable(path: Path) -> None:
         raise IsADirectoryError(f"cannot write {path}: it is a folder")
     if path.exists() and not path.is_file():
         raise OSError(f"cannot write {path}: it is a device or a pipe, not a file")
-    _check_parent(path)
+    check_parent(path)
 
 
-def _check_parent(path: Path) -> None:
+def check_parent(path: Path) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
     if not os.access(path.parent, os.W_OK | os.X_OK):
@@ -45,7 +45,7 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     """As `replacing`, for a folder that is new or empty."""
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise FileExistsError(f"cannot write {path}: it exists, and is not an empty folder")
-    _check_parent(path)
+    check_parent(path)
     with _staged(path) as temporary:
         temporary.mkdir(0o700 if path.exists() else 0o777)
         # At once, because new files may inherit the folder's group and access list.

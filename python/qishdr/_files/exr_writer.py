@@ -5,8 +5,10 @@ that fills as it closes the file.
 """
 
 import json
+import os
 import struct
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -52,6 +54,30 @@ def write(
         _write_plain(file, planes, threads, check)
     else:
         _write_zipped(file, planes, compression, threads, check)
+
+
+def is_whole(path: Path) -> bool:
+    """Whether this file from `write` exists, and ends where its last chunk does."""
+
+    def numbers(form: str) -> tuple[int, ...]:
+        return struct.unpack(form, file.read(struct.calcsize(form)))
+
+    def text() -> bytes:
+        return bytes(iter(lambda: numbers("B")[0], 0))
+
+    try:
+        with path.open("rb") as file:
+            if file.read(8) != MAGIC + _VERSION:
+                return False
+            while text() and text():  # An attribute's name and type.
+                file.seek(numbers("<I")[0], os.SEEK_CUR)
+            # The table of the chunks' positions ends where the first chunk starts.
+            file.seek(numbers("<Q")[0] - 8)
+            file.seek(numbers("<Q")[0])
+            _, size = numbers("<iI")
+            return file.tell() + size == path.stat().st_size
+    except (OSError, ValueError, struct.error):
+        return False
 
 
 def _header(

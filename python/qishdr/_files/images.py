@@ -17,7 +17,7 @@ from .deflate import Compression
 from .room import reserve
 
 COMPRESSIONS = deflate.COMPRESSIONS
-_UNITS = "photoelectrons per second per pixel"
+UNITS = "photoelectrons per second per pixel"
 
 
 class _Content(NamedTuple):
@@ -48,7 +48,7 @@ def write_layers(
         _check_range(path, image)
     image = np.ascontiguousarray(image[..., 0] if image.shape[2:] == (1,) else image, np.float32)
     write, compressions = _FORMATS[path.suffix.lower()]
-    facts = {"units": _UNITS, **metadata}
+    facts = {"units": UNITS, **metadata}
     content = _Content(
         path, image, layers, facts, tone_map, compression or compressions[0], threads
     )

@@ -20,6 +20,8 @@ class Cycle:
     run_length: int = 1
     #: The time that each frame takes besides its exposure. None if frames are evenly spaced.
     readout: float | None = None
+    #: The frames of the cycle that went before the stream's first.
+    phase: int = 0
 
     @classmethod
     def of(cls, exposures: object, run_length: object = 1, readout: object = None) -> "Cycle":
@@ -35,7 +37,7 @@ class Cycle:
     def places(self, frames: range) -> NDArray[np.intp]:
         """Each frame's index into `exposures`."""
         indices = np.arange(frames.start, frames.stop, frames.step)
-        return indices // self.run_length % len(self.exposures)
+        return (indices + self.phase) // self.run_length % len(self.exposures)
 
     def split(self, frames: range, groups: Sequence[int]) -> Iterator[tuple[int, slice]]:
         """Cover `frames` with few slices, each of one group. `groups` has one for each exposure."""

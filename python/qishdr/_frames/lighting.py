@@ -47,7 +47,7 @@ class Groups:
 
     def by_light(self, light: ArrayLike, fineness: Fineness) -> "Groups":
         """Each group cut into some of nearly even light, the brightest first."""
-        levels = _checked(light, len(self.of_frame))
+        levels = checked_light(light, len(self.of_frame))
         is_lit = levels >= _DIMMEST * levels.mean()
         most = min(fineness.most_levels, MOST_GROUPS // len(self.seconds))
         parents: list[int] = []
@@ -69,7 +69,7 @@ def split(of_frame: NDArray[np.intp]) -> Iterator[tuple[int, NDArray[np.intp]]]:
         yield group, np.flatnonzero(of_frame == group)
 
 
-def _checked(light: ArrayLike, frames: int) -> NDArray[np.float64]:
+def checked_light(light: ArrayLike, frames: int) -> NDArray[np.float64]:
     levels = checks.numeric("light", light).astype(np.float64)
     if levels.shape != (frames,):
         raise ValueError(

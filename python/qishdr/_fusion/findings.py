@@ -1,11 +1,10 @@
 """What a sample of pixels shows to be wrong with the brackets."""
 
-import warnings
 from typing import NamedTuple
 
 from .. import _core
 from .._validation.durations import describe
-from .._warnings import ExposureWarning, GapWarning
+from .._warnings import ExposureWarning, GapWarning, QishdrWarning
 from .dark import has_uneven_dark
 from .ratio import exposure_ratio
 from .recipe import Recipe
@@ -37,12 +36,22 @@ def find(recipe: Recipe) -> list[Finding]:
     return [*found, _of_gap(recipe, gap)] if gap else found
 
 
-def warn_of(finding: Finding) -> None:
-    message = f"{finding.problem}; {finding.cure}"
-    if finding.kind == "gap":
-        warnings.warn(message, GapWarning, stacklevel=3)
-    else:
-        warnings.warn(message, ExposureWarning, stacklevel=3)
+def doubts(recipe: Recipe) -> list[QishdrWarning]:
+    return [
+        (GapWarning if one.kind == "gap" else ExposureWarning)(f"{one.problem}; {one.cure}")
+        for one in find(recipe)
+    ]
+
+
+def conflict_doubts(recipe: Recipe, conflict: tuple[int, int] | None) -> list[QishdrWarning]:
+    if conflict is None:
+        return []
+    longer, shorter = (bracket_name(recipe, m) for m in conflict)
+    message = (
+        f"the brightness of brackets {longer} and {shorter} contradicts their exposure times; "
+        "check the exposures' order and units, and the sensor's read noise"
+    )
+    return [ExposureWarning(message)]
 
 
 def bracket_name(recipe: Recipe, index: int) -> str:

@@ -8,10 +8,16 @@ import numpy as np
 
 from .._bracket import Bracket
 from .._sensor import Sensor
-from .._warnings import SensorWarning
+from .._warnings import QishdrWarning, SensorWarning
 
 
 def check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
+    for doubt in peak_doubts(brackets, sensor):
+        warnings.warn(doubt, stacklevel=3)
+
+
+def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
+    """Raises if a value is too high for the sensor, and has doubts if the frames stop short."""
     for m, bracket in enumerate(brackets):
         if bracket.peak is not None and bracket.peak > sensor.max_count:
             raise ValueError(
@@ -30,12 +36,9 @@ def check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
             if is_bit_depth
             else f"they were clipped there, use max_count={peak}"
         )
-        warnings.warn(
-            f"the frames top out at {peak}, but the sensor's max_count is {sensor.max_count}; "
-            f"if {advice}",
-            SensorWarning,
-            stacklevel=3,
-        )
+        problem = f"the frames top out at {peak}, but the sensor's max_count is {sensor.max_count}"
+        return [SensorWarning(f"{problem}; if {advice}")]
+    return []
 
 
 def _is_clipped(bracket: Bracket, peak: int) -> bool:

@@ -59,6 +59,11 @@ def threads(value: object) -> int:
     return 0 if value is None else integer("threads", value, 1, 1024)
 
 
+def progress(value: object) -> None:
+    if value is not None and not callable(value):
+        raise TypeError(f"progress must be a function of the share that is done, got {value!r}")
+
+
 def numeric(name: str, value: object) -> NDArray[Any]:
     """`value` as an array of real numbers, without a copy where it is one already."""
     if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray):

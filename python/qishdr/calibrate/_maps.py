@@ -12,9 +12,9 @@ from .. import _core
 from .._bracket import Bracket, alike
 from .._calibration import Calibration
 from .._colour import mosaics
-from .._fuse import warn_of_conflict
 from .._fusion import findings
 from .._fusion.dark import under_light
+from .._fusion.findings import conflict_doubts
 from .._fusion.peaks import check_peaks
 from .._fusion.recipe import Recipe
 from .._image import HDRImage
@@ -121,7 +121,8 @@ def _measured(name: str, brackets: Sequence[Bracket], sensor: Sensor) -> HDRImag
     check_peaks(recipe.brackets, sensor)
     flux = np.empty(brackets[0].shape, np.float32)
     conflict = recipe.run(flux)
-    warn_of_conflict(recipe, conflict)
+    for doubt in conflict_doubts(recipe, conflict):
+        warnings.warn(doubt, stacklevel=2)
     for finding in [] if conflict else findings.find(recipe):
         if finding.kind != "gap":
             warnings.warn(

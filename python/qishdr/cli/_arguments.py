@@ -53,6 +53,14 @@ def add_exposures(parser: argparse.ArgumentParser, *, required: bool) -> None:
     )
 
 
+def add_readout(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--readout",
+        metavar="TIME",
+        help="what a frame takes besides its exposure (default: frames are evenly spaced)",
+    )
+
+
 def exposures(arguments: argparse.Namespace, option: str = "exposures") -> list[float]:
     spellings = getattr(arguments, option) or []
     times = [durations.seconds(spelling) for spelling in spellings]

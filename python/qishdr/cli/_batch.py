@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--skip-done", action="store_true", help="skip captures whose images are up to date")
     add("--json", action="store_true", default=True, help="implied")
     _fuse.add_options(parser)
+    _fuse.add_motion(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -3,6 +3,7 @@
 examples:
   qishdr demo -o qishdr-demo
   qishdr demo --motion
+  qishdr demo --video
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import Burst, Sensor, accumulate, fuse, motion, simulate
+from .._colour.tonemap import FilmToneMap
 from .._files.atomic import replacing
 from .._validation import checks
 from .._validation.durations import describe
@@ -30,6 +32,7 @@ _NAMES = [describe(exposure).replace(" ", "") for exposure in _EXPOSURES]
 _FRAMES = 500
 #: The moving scene is drawn this many times, and each time is seen by a few cycles of exposures.
 _INSTANTS, _CYCLES = 125, 4
+_EVERY, _WINDOW, _FILM_RATE = 100, 900, 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,9 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder to write to (default: qishdr-demo)",
     )
     parser.add_argument("--seed", type=int, default=0, help="fixes the noise (default: 0)")
-    parser.add_argument(
-        "--motion", action="store_true", help="shake the camera, throw a ball, and align the frames"
-    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--motion", action="store_true", help="shake the camera, throw a ball, and align the frames")
+    add("--video", action="store_true", help="make a short film of that moving scene")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -51,7 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"the output {folder} is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    (_moving if arguments.motion else _still)(folder, arguments.seed)
+    show = _video if arguments.video else _moving if arguments.motion else _still
+    show(folder, arguments.seed)
 
 
 def _still(folder: Path, seed: int) -> None:
@@ -95,12 +99,7 @@ def _still(folder: Path, seed: int) -> None:
 
 def _moving(folder: Path, seed: int) -> None:
     scene = MovingDesk()
-    frames = _film(scene, seed)
-    burst = Burst(frames, _EXPOSURES, packed=True)
-    print(
-        f"scene      {burst.shape[1]}x{burst.shape[0]}, with camera shake and a flying ball; "
-        f"{len(burst)} 1-bit frames that cycle through {len(_EXPOSURES)} exposures"
-    )
+    burst, source = _capture(scene, folder, seed)
     began = time.perf_counter()
     aligned = motion.fuse(burst, _SENSOR)
     print_summary(summarise(aligned, time.perf_counter() - began))
@@ -111,9 +110,6 @@ def _moving(folder: Path, seed: int) -> None:
     errors = [np.mean(np.abs(hdr.flux - truth) / truth) for hdr in (plain, aligned)]
     print(f"error      {errors[0]:.1%} summed, {errors[1]:.1%} aligned (mean) against the truth")
 
-    file = folder / "motion_frames.npy"
-    with replacing(file) as temporary:
-        np.save(temporary, frames)
     aligned.save(folder / "motion.exr", layers=True)
     panels = {
         title: hdr.preview(tone_map="local").repeat(2, 0).repeat(2, 1)
@@ -121,9 +117,41 @@ def _moving(folder: Path, seed: int) -> None:
     }
     _write_sheet(folder / "motion.png", panels)
     print(f"wrote      {folder / 'motion.png'}, motion.exr and the frames. To fuse them again:")
+    print(f"  qishdr fuse {source} --motion -o out.exr")
+
+
+def _video(folder: Path, seed: int) -> None:
+    from PIL import Image
+
+    burst, source = _capture(MovingDesk(), folder, seed)
+    began = time.perf_counter()
+    picture = FilmToneMap("local", _FILM_RATE)
+    images = motion.video(burst, _SENSOR, every=_EVERY, window=_WINDOW)
+    first, *others = (Image.fromarray(picture(hdr.flux)) for hdr in images)
+    print(f"images     {1 + len(others)}, one every {_EVERY} frames, aligned from {_WINDOW}")
+    print(f"time       {time.perf_counter() - began:.3f} s to align, fuse and tone-map")
+    with replacing(folder / "video.gif") as temporary:
+        first.save(
+            temporary, save_all=True, append_images=others, duration=1000 / _FILM_RATE, loop=0
+        )
+    print(f"wrote      {folder / 'video.gif'} and the frames. For EXR files, or -o film.mp4:")
+    print(f"  qishdr video {source} --every {_EVERY} --window {_WINDOW} -o film")
+
+
+def _capture(scene: MovingDesk, folder: Path, seed: int) -> tuple[Burst, str]:
+    """Save frames of the moving scene. Returns them, and the arguments that read them."""
+    frames = _film(scene, seed)
+    burst = Burst(frames, _EXPOSURES, packed=True)
     print(
-        f"  qishdr fuse {shlex.quote(str(file))} --exposures {' '.join(_NAMES)} --run-length 1 "
-        f"--bits 1 --read-noise {_SENSOR.read_noise} --packed --motion -o out.exr"
+        f"scene      {burst.shape[1]}x{burst.shape[0]}, with camera shake and a flying ball; "
+        f"{len(burst)} 1-bit frames that cycle through {len(_EXPOSURES)} exposures"
+    )
+    file = folder / "motion_frames.npy"
+    with replacing(file) as temporary:
+        np.save(temporary, frames)
+    return burst, (
+        f"{shlex.quote(str(file))} --exposures {' '.join(_NAMES)} --run-length 1 "
+        f"--bits 1 --read-noise {_SENSOR.read_noise} --packed"
     )
 
 

@@ -59,23 +59,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an .exr, .tif, .hdr, .npy or .png file; may be repeated",
     )
     add("--json", action="store_true", help="print the summary, warnings and any error as JSON")
-    moving = add_options(parser)
-    moving.add_argument(
-        "--readout",
-        metavar="TIME",
-        help="what a frame takes besides its exposure (default: frames are evenly spaced)",
-    )
+    add_options(parser)
+    _arguments.add_readout(add_motion(parser))
     _arguments.add_sensor(parser)
     _arguments.add_reader(parser)
 
 
-def add_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    """Those that a batch takes too. Returns the group for moving scenes."""
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Those that a batch and a video take too."""
     add = parser.add_argument
     add(
         "--layers",
         action="store_true",
-        help="add sigma, SNR, saturation and, with --motion, coverage to EXR files",
+        help="add sigma, SNR, saturation and an aligned image's coverage to EXR files",
     )
     add(
         "--interval",
@@ -85,7 +81,7 @@ def add_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         metavar="LEVEL",
         help="add the bounds of the flux at this level (0.95 if left out) and misfit to EXR files",
     )
-    add("--tone-map", choices=["log", "local"], default="log", help="for PNG (default: log)")
+    add("--tone-map", choices=["log", "local"], default="log", help="for 8-bit pictures (default: log)")
     add("--compression", choices=COMPRESSIONS, help="always lossless (default: by the format)")
     add("--bin", type=int, default=1, metavar="N", help="sum blocks of N x N pixels first")
     add(
@@ -93,7 +89,7 @@ def add_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         choices=METHODS,
         default="snr",
         action=_Method,
-        help="mle is better with few frames (default: snr, or mle with --motion)",
+        help="mle is better with few frames (default: snr, or mle for aligned frames)",
     )
     parser.set_defaults(has_method=False)
     add(
@@ -119,6 +115,9 @@ def add_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     colour("--keep-mosaic", action="store_true", help="do not demosaic")
     add("--threads", type=int, metavar="N", help="threads to use (default: all)")
     _problems.add_strict(parser)
+
+
+def add_motion(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     moving = parser.add_argument_group("moving scenes")
     add = moving.add_argument
     add("--motion", action="store_true", help="align the frames; inputs are in time order")
@@ -144,6 +143,25 @@ def fuse_to(
     outputs: list[Path], opened: CaptureFiles, arguments: argparse.Namespace, began: float
 ) -> dict[str, Any]:
     """Fuse one capture, write its images, and return the facts to report."""
+    options = checked_options(opened, arguments)
+    saves = save_options(outputs, arguments)
+    for output, how in saves.items():
+        _arguments.protect_inputs(output, _inputs.files(opened))
+        check_output(output, opened.sources[0].shape, **how)
+
+    hdr = (_aligned if arguments.motion else _summed)(opened, arguments, options)
+    if hdr.bayer and not arguments.keep_mosaic:
+        hdr = hdr.demosaic(white_balance=white_balance_of(arguments.white_balance))
+    summary = _report.summarise(hdr, time.perf_counter() - began)
+    for output, how in saves.items():
+        hdr.save(output, tone_map=arguments.tone_map, **how)
+    schedule = [{"exposure": t, "frames": frames} for t, frames in hdr._recipe.schedule]
+    facts = {"outputs": list(map(str, outputs)), "shape": hdr.flux.shape, "brackets": schedule}
+    return facts | summary
+
+
+def checked_options(opened: CaptureFiles, arguments: argparse.Namespace) -> dict[str, Any]:
+    """Raise what is wrong with the flags for this capture, and return the options of fusion."""
     shape, bayer = opened.sources[0].shape, opened.sources[0].bayer
     if bayer is None and (arguments.white_balance or arguments.keep_mosaic):
         raise ValueError(
@@ -155,20 +173,9 @@ def fuse_to(
     names = ("method", "denoise", "strength", "threads")
     options = {name: getattr(arguments, name) for name in names}
     check_options(opened.sensor, options)
-    saves = save_options(outputs, arguments)
-    for output, how in saves.items():
-        _arguments.protect_inputs(output, _inputs.files(opened))
-        check_output(output, shape, **how)
-
-    hdr = (_aligned if arguments.motion else _summed)(opened, arguments, options)
-    if bayer and not arguments.keep_mosaic:
-        hdr = hdr.demosaic(white_balance=_white_balance_of(arguments.white_balance))
-    summary = _report.summarise(hdr, time.perf_counter() - began)
-    for output, how in saves.items():
-        hdr.save(output, tone_map=arguments.tone_map, **how)
-    schedule = [{"exposure": t, "frames": frames} for t, frames in hdr._recipe.schedule]
-    facts = {"outputs": list(map(str, outputs)), "shape": hdr.flux.shape, "brackets": schedule}
-    return facts | summary
+    if not arguments.has_method:
+        del options["method"]
+    return options
 
 
 def save_options(outputs: list[Path], arguments: argparse.Namespace) -> dict[Path, dict[str, Any]]:
@@ -184,24 +191,24 @@ def save_options(outputs: list[Path], arguments: argparse.Namespace) -> dict[Pat
     }
 
 
-def check_flags(arguments: argparse.Namespace) -> None:
-    """Raise what is wrong whatever the capture."""
-    _white_balance_of(arguments.white_balance)
+def check_flags(arguments: argparse.Namespace, alignment: str = "--motion") -> None:
+    """Raise what is wrong whatever the capture. Messages call aligning by the name `alignment`."""
+    white_balance_of(arguments.white_balance)
     checks.threads(arguments.threads)
     if arguments.interval is not None:
         checked_level("--interval", arguments.interval)
         if arguments.motion or arguments.denoise:
-            raise ValueError("--interval cannot bound the error of --motion or of denoising")
+            raise ValueError(f"--interval cannot bound the error of {alignment} or of denoising")
     if not arguments.motion:
         if arguments.at is not None:
             raise ValueError("--at chooses the instant of an aligned image; add --motion")
     elif arguments.bin != 1:
-        raise ValueError("--bin cannot be given with --motion, which aligns full-size frames")
+        raise ValueError(f"--bin cannot be given with {alignment}, which aligns full-size frames")
     elif arguments.denoise == "brackets":
-        raise ValueError("--denoise-brackets cannot be given with --motion; use --denoise")
+        raise ValueError(f"--denoise-brackets cannot be given with {alignment}; use --denoise")
     elif arguments.method not in ("snr", "mle"):
         raise ValueError(
-            f"--method {arguments.method} cannot be given with --motion; use mle or snr"
+            f"--method {arguments.method} cannot be given with {alignment}; use mle or snr"
         )
 
 
@@ -234,8 +241,6 @@ def _aligned(
     capture = opened.open()
     if arguments.at is not None:
         checks.integer("--at", arguments.at, 0, len(capture.burst) - 1)
-    if not arguments.has_method:
-        options = {name: value for name, value in options.items() if name != "method"}
     with _report.share_bar("aligning") as progress:
         return motion.fuse(
             capture.burst,
@@ -256,7 +261,7 @@ def with_calibration(opened: CaptureFiles, file: Path | None) -> CaptureFiles:
     return replace(opened, calibration=read_calibration(file), other_files=[file])
 
 
-def _white_balance_of(words: list[str] | None) -> balance.WhiteBalance:
+def white_balance_of(words: list[str] | None) -> balance.WhiteBalance:
     words = words or ["1"] * 3
     if words in (["grey"], ["gray"]):
         return "grey"

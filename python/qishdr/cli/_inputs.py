@@ -55,7 +55,7 @@ def _cycles(
         if not may_interleave:
             raise ValueError("--run-length is for one input that interleaves several --exposures")
         run_length = checks.integer("--run-length", run_length, 1, _core.MAX_SUM)
-    if may_interleave and (run_length or flags.get("motion")):
+    if may_interleave and (run_length or flags.get("motion") or flags.get("interleaves")):
         return [Cycle(tuple(exposures), run_length or 1, readout)]
     if not exposures:
         return [None] * inputs

@@ -1,7 +1,9 @@
-"""Scenes that move, and cameras that shake."""
+"""Scenes that move, cameras that shake, and video."""
 
 from .. import _pickles
 from ._fuse import fuse
+from ._live import Live
+from ._video import video
 
-__all__ = ["fuse"]
+__all__ = ["Live", "fuse", "video"]
 _pickles.publish(globals())

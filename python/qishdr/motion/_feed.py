@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +25,10 @@ class Frames(NamedTuple):
     rounding: _core.Analogue | None
 
 
+#: Gives from 1 to `count` frames, from `first` on.
+Reader = Callable[[int, int], Frames]
+
+
 class Feed:
     """Arrays in memory are read in place. Files are read a window of whole chunks at a time."""
 
@@ -39,7 +43,6 @@ class Feed:
             )
 
     def __call__(self, first: int, count: int) -> Frames:
-        """From 1 to `count` frames, from `first` on."""
         number = bisect.bisect_right(self._starts, first) - 1
         segment, start = self._segments[number], self._starts[number]
         if segment.stream.stacks[0].series.is_in_memory:

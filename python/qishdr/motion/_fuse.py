@@ -1,25 +1,20 @@
 """Aligning and fusing a burst."""
 
+import warnings
 from collections.abc import Callable
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _calibration, _core
 from .._burst import Burst, check_burst
 from .._calibration import Calibration
-from .._fuse import warn_of_conflict
-from .._fusion import denoising
-from .._fusion.dark import under_light
 from .._fusion.denoising import Denoiser
-from .._fusion.peaks import check_peaks
-from .._fusion.recipe import Recipe
 from .._image import HDRImage
-from .._sensor import Sensor, core_sensor
+from .._sensor import Sensor
 from .._validation import checks
-from . import _samples
+from ._alignment import align
 from ._feed import Feed
+from ._settings import Settings
 from ._timeline import Timeline
 
 
@@ -60,48 +55,24 @@ def fuse(
     """
     check_burst(burst)
     checks.choice("method", method, "mle", "snr")
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of the share that is done, got {progress!r}")
-    core_sensor(sensor)
+    checks.progress(progress)
+    settings = Settings.checked(
+        sensor,
+        method=method,
+        clip=clip,
+        denoise=denoise,
+        denoiser=denoiser,
+        strength=strength,
+        calibration=calibration,
+        threads=threads,
+    )
     timeline = Timeline.of(burst, light)
     at = len(burst) // 2 if at is None else checks.integer("at", at, 0, len(burst) - 1)
     shown = timeline.nearest(at)
-    recipe = Recipe(
-        brackets=(),
-        sensor=sensor,
-        method=method,
-        clip=checks.flag("clip", clip),
-        calibration=_calibration.checked(calibration),
-        denoise=denoising.checked(denoise),
-        threads=checks.threads(threads),
-        schedule=timeline.schedule,
-        pixels=_calibration.PixelGrid(burst.shape, burst.bayer is not None),
-        bayer=burst.bayer,
-        at=int(timeline.frames[shown]),
+    feed = Feed(burst, sensor, settings.threads)
+    image, doubts = align(
+        burst, timeline, feed, settings, shown, at=int(timeline.frames[shown]), progress=progress
     )
-    recipe = under_light(recipe, timeline.levels)
-    flux, sigma, coverage, saturated, weights, conflict = _core.fuse_moving(
-        timeline.reader(Feed(burst, sensor, recipe.threads)),
-        burst.shape,
-        timeline.exposures,
-        timeline.exposure_of,
-        timeline.times,
-        core_sensor(recipe.sensor),
-        shown,
-        getattr(_core.Method, method),
-        recipe.clip,
-        recipe.processing(),
-        *denoising.core_denoising(recipe.denoise, strength, denoiser),
-        progress,
-        recipe.threads,
-    )
-    if sensor.max_count > 1:
-        sample = _samples.brightest(burst, timeline, recipe.threads)
-        if (sample.peak or 0) < sensor.max_count:
-            check_peaks([sample], sensor)
-    conflict = conflict or _samples.rejected_conflict(burst, timeline, recipe, coverage.mean())
-    warn_of_conflict(recipe, conflict)
-    image = HDRImage(flux, recipe)
-    image.sigma, image.coverage = sigma, coverage
-    image.saturated, image.weights = saturated.view(np.bool_), weights.reshape(-1, *flux.shape)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     return image

@@ -1,6 +1,5 @@
 """Each frame's exposure and time, as the core takes them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._burst import Burst
 from .._frames.lighting import FOR_ALIGNMENT, MOST_GROUPS, UNLIT
-from ._feed import Feed, Frames
+from ._feed import Frames, Reader
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Timeline:
 
     @classmethod
     def of(cls, burst: Burst, light: ArrayLike | None = None) -> "Timeline":
-        groups, times = burst._groups(), _times(burst)
+        groups, times = burst._groups(), frame_times(burst)
         if (count := len(groups.seconds)) > MOST_GROUPS:
             raise ValueError(f"a burst can have {MOST_GROUPS} exposures, but has {count}")
         if light is not None:
@@ -43,7 +42,7 @@ class Timeline:
         """The index into `frames` of the one that is nearest to this frame of the burst."""
         return int(abs(self.frames - frame).argmin())
 
-    def reader(self, feed: Feed) -> Callable[[int, int], Frames]:
+    def reader(self, feed: Reader) -> Reader:
         """Gives the core `frames` alone."""
         skipped = self.frames - np.arange(len(self.frames))
 
@@ -53,14 +52,14 @@ class Timeline:
 
         return read if skipped[-1] else feed
 
-    @property
-    def schedule(self) -> tuple[tuple[float, int], ...]:
-        """The seconds of each exposure, and all the sensor's frames of it."""
-        stored = np.bincount(self.exposure_of).tolist()
+    def schedule(self, frames: slice) -> tuple[tuple[float, int], ...]:
+        """The seconds of each exposure, and all the sensor's frames of it among these."""
+        stored = np.bincount(self.exposure_of[frames], minlength=len(self.exposures)).tolist()
         return tuple((t, n * summed) for (t, summed), n in zip(self.exposures, stored, strict=True))
 
 
-def _times(burst: Burst) -> NDArray[np.float64]:
+def frame_times(burst: Burst) -> NDArray[np.float64]:
+    """The middle of each frame, in seconds if there is a readout time. Empty if they are even."""
     segments = burst._segments
     if segments[0].cycle.readout is None and len({s.frames.step for s in segments}) == 1:
         return np.empty(0)

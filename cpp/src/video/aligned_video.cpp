@@ -1,0 +1,80 @@
+#include "video/aligned_video.hpp"
+
+#include <algorithm>
+#include <bitset>
+#include <set>
+
+#include "motion/result.hpp"
+#include "runtime/require.hpp"
+
+namespace qishdr::detail {
+namespace {
+
+std::bitset<256> exposures_of(const motion::Burst& burst) {
+  std::bitset<256> found;
+  for (const std::uint8_t m : burst.exposure_of) found.set(m);
+  return found;
+}
+
+}  // namespace
+
+AlignmentPlan AlignedVideo::plan(std::size_t piece_frames) const {
+  // Beyond the start of the stream, all windows start and end at the same places in their pieces.
+  const FrameRange usual = windows_.frames(windows_.size() / windows_.every() + 1);
+  const auto place = [&](std::size_t frame) {
+    return std::min(frame % windows_.every(), piece_frames);
+  };
+  const std::set<std::size_t> ends = {place(usual.first), place(usual.end), piece_frames};
+  AlignmentPlan found = {piece_frames / 2, windows_.size()};
+  std::size_t first = 0;
+  for (const std::size_t end : ends) {
+    if (end > first) found.parts.push_back({first, end});
+    first = end;
+  }
+  if (found.parts.size() == 1) found.parts.clear();
+  return found;
+}
+
+std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::Burst& burst,
+                                                   const Sensor& sensor, const motion::Layers& out,
+                                                   motion::Options options, int threads) {
+  const std::size_t every = windows_.every();
+  const std::size_t start = windows_.reach(n).first;
+  const std::size_t end = start + burst.exposure_of.size();
+  require(end > windows_.at(n) && end <= windows_.reach(n).end, "these are not the frames of image ",
+          n);
+  const auto part = [&](FrameRange frames) {
+    return part_of(burst, {frames.first - start, frames.end - start});
+  };
+  const FrameRange window = windows_.frames(n, end);
+  std::vector<FrameRange> ranges;
+  for (std::size_t first = start; first < end; first += every) {
+    ranges.push_back({first, std::min(first + every, end)});
+  }
+  const auto exposures = exposures_of(part(window));
+  const auto stands_alone = [&](FrameRange piece) {
+    return exposures_of(part(piece)) == exposures &&
+           piece.size() >= fewest_frames(exposures.count());
+  };
+  if (!windows_.share_pieces() || !std::ranges::all_of(ranges, stands_alone)) {
+    options.at = windows_.at(n) - window.first;
+    return motion::fuse(part(window), sensor, out, options, threads);
+  }
+
+  validate(burst.shape, options);
+  validate(burst, out);
+  pieces_.erase(pieces_.begin(), pieces_.lower_bound(start));
+  std::vector<const Piece*> pieces;
+  for (const FrameRange range : ranges) {
+    if (!pieces_.contains(range.first)) {
+      Footage footage(part(range), sensor, options.processing);
+      pieces_.try_emplace(range.first, footage, range, plan(range.size()), threads);
+    }
+    pieces.push_back(&pieces_.at(range.first));
+  }
+  const Footage footage(part(window), sensor, options.processing);
+  const Merge merge = join(pieces, n - start / every, window, footage, threads);
+  return write_result(merge, footage, sensor, options, out, threads);
+}
+
+}  // namespace qishdr::detail

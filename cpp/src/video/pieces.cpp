@@ -1,0 +1,157 @@
+#include "video/pieces.hpp"
+
+#include <algorithm>
+#include <deque>
+
+#include "motion/matcher.hpp"
+#include "motion/node_smoothing.hpp"
+#include "motion/rims.hpp"
+#include "motion/trust.hpp"
+#include "runtime/parallel.hpp"
+#include "video/handover.hpp"
+
+namespace qishdr::detail {
+namespace {
+
+/// A piece is lost if this share of it does not fit, as beyond a cut.
+constexpr float most_misfit = 0.6F;
+
+/// The sums that the merge would hold if every pixel had used all the frames.
+Run as_run(const Merge& coarse, const Timeline& timeline) {
+  Run run = {{}, coarse.sums};
+  for (const Exposure& exposure : timeline.schedule()) {
+    run.frames.push_back(static_cast<float>(exposure.frames));
+  }
+  for (std::size_t i = 0; i < run.sums.size(); ++i) {
+    const float frames = run.frames[i / coarse.colours];
+    for_pixels([frames](float& sum, float count) { sum *= frames / (count + 1e-3F); }, run.sums[i],
+               coarse.counts[i / coarse.colours]);
+    run.sums[i].extend();
+  }
+  return run;
+}
+
+/// Corrects the flow that `slice` starts with, and sets its trust or marks it as lost.
+void match(Slice& slice, const std::vector<Expected>& expected, double pieces, int threads) {
+  const Flow guess = slice.flow;
+  Matcher matcher(slice, expected, threads);
+  matcher.follow_camera(expected.size() - 1);
+  matcher.follow_nodes(true);
+  regroup(slice);
+  const Plane left = residuals(slice, expected[0], {});
+  slice.is_lost = misfit_share(left) > most_misfit;
+  if (slice.is_lost) {
+    slice.flow = guess;
+  } else {
+    slice.trust = trust_from(mismatch(left), pieces);
+  }
+}
+
+class Joiner {
+ public:
+  Joiner(std::span<const Piece* const> pieces, std::size_t anchor, const Footage& footage,
+         int threads)
+      : pieces_(pieces),
+        anchor_(anchor),
+        footage_(footage),
+        threads_(threads),
+        running_(pieces[anchor]->coarse),
+        nothing_implied_(running_.counts.size()) {
+    for (const Piece* piece : pieces) slices_.push_back(piece->slice);
+  }
+
+  Merge run(FrameRange window) {
+    for (std::size_t step = 1; step <= anchor_ || anchor_ + step < pieces_.size(); ++step) {
+      match_pair(step);
+    }
+    Merge result = pieces_[anchor_]->aligned.merge;
+    if (matched_.empty()) return result;
+    const Followers followers = find_followers(matched_, threads_);
+    std::vector<Plane> trust(matched_.size());
+    parallel_for(matched_.size(), threads_, [&](std::size_t n) {
+      const auto [slice, expected] = matched_[n];
+      trust[n] = trust_from(mismatch(residuals(*slice, *expected, followers)), count());
+    });
+    for (std::size_t n = 0; n < matched_.size(); ++n) {
+      const Slice& slice = *matched_[n].slice;
+      for (const Merge* merge : merges_within(window, *pieces_[&slice - slices_.data()])) {
+        result.add(*merge, slice.flow, followers, trust[n], threads_);
+      }
+    }
+    return result;
+  }
+
+ private:
+  [[nodiscard]] double count() const { return static_cast<double>(pieces_.size()); }
+
+  /// Matches the pieces that lie `step` before and after the anchor to the merge of those between.
+  void match_pair(std::size_t step) {
+    std::vector<std::size_t> pair;
+    if (step <= anchor_) pair.push_back(anchor_ - step);
+    if (anchor_ + step < pieces_.size()) pair.push_back(anchor_ + step);
+    Forecast& forecast =
+        forecasts_.emplace_back(running_, nothing_implied_, footage_.responses, footage_.pattern);
+    for (const std::size_t n : pair) forecast.prepare(slices_[n]);
+    parallel_nested(pair.size(), threads_, [&](std::size_t i, int threads) {
+      Slice& slice = slices_[pair[i]];
+      slice.flow = guess(pair[i]);
+      match(slice, forecast.of(slice), count(), threads);
+    });
+    const bool is_last = step >= anchor_ && anchor_ + step + 1 >= pieces_.size();
+    for (const std::size_t n : pair) {
+      if (slices_[n].is_lost) continue;
+      matched_.push_back({&slices_[n], forecast.of(slices_[n]).data()});
+      if (!is_last) slices_[n].add_to(running_, threads_);
+    }
+  }
+
+  [[nodiscard]] Flow guess(std::size_t n) const {
+    const bool is_later = n > anchor_;
+    const std::size_t nearer = is_later ? n - 1 : n + 1;
+    const Alignment& from = pieces_[nearer]->aligned;
+    const Alignment& to = pieces_[n]->aligned;
+    return is_later ? hand_over(slices_[nearer].flow, from.to_end, to.to_start)
+                    : hand_over(slices_[nearer].flow, from.to_start, to.to_end);
+  }
+
+  static std::vector<const Merge*> merges_within(FrameRange window, const Piece& piece) {
+    const auto is_within = [&](FrameRange part) { return (part & window).size() == part.size(); };
+    if (is_within(piece.slice.range)) return {&piece.aligned.merge};
+    std::vector<const Merge*> found;
+    for (std::size_t i = 0; i < piece.parts.size(); ++i) {
+      if (is_within(piece.parts[i])) found.push_back(&piece.aligned.parts[i]);
+    }
+    return found;
+  }
+
+  std::span<const Piece* const> pieces_;
+  std::size_t anchor_;
+  const Footage& footage_;
+  int threads_;
+  std::vector<Slice> slices_;
+  Merge running_;
+  std::vector<Implied> nothing_implied_;
+  std::deque<Forecast> forecasts_;
+  /// The slices that are not lost. They point into `slices_` and `forecasts_`.
+  std::vector<Comparison> matched_;
+};
+
+}  // namespace
+
+Piece::Piece(Footage& footage, FrameRange frames, const AlignmentPlan& plan, int threads)
+    : aligned(align_and_merge(footage, plan, nullptr, threads)),
+      coarse(footage.pattern.coarsened(aligned.merge)),
+      slice(frames, 0, as_run(coarse, footage.timeline)) {
+  for (const FrameRange part : plan.parts) {
+    parts.push_back({frames.first + part.first, frames.first + part.end});
+  }
+  aligned.merge.extend();
+  std::ranges::for_each(aligned.parts, &Merge::extend);
+}
+
+Merge join(std::span<const Piece* const> pieces, std::size_t anchor, FrameRange window,
+           const Footage& footage, int threads) {
+  return Joiner(pieces, anchor, footage, threads).run(window);
+}
+
+}  // namespace qishdr::detail

@@ -1,0 +1,92 @@
+"""A video as Dask tasks, each of which makes the images of one stretch of time."""
+
+import functools
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._burst import Burst, Segment, from_segments
+from .._validation import checks
+from .._validation.extras import optional
+from ._film import Film, Reel
+from ._settings import Settings
+from ._video import Plan
+
+da = optional("dask.array", "dask", "qishdr.dask")
+delayed = optional("dask.delayed", "dask", "qishdr.dask").delayed
+
+#: The frames at the ends of a stretch are read for its neighbours too, which this keeps a small part.
+_WINDOWS_A_STRETCH = 8
+_STRETCH_BYTES = 128 << 20
+
+
+def lazy_layers(plan: Plan, stretch: int | None, names: list[str]) -> dict[str, Any]:
+    windows, shape, length = plan.windows, plan.burst.shape, len(plan.burst)
+    if stretch is None:
+        fitting = _STRETCH_BYTES // (4 * math.prod(shape) * len(names))
+        stretch = max(min(_WINDOWS_A_STRETCH * math.ceil(windows.size / windows.every), fitting), 1)
+    stretch = checks.integer("stretch", stretch, 1, _core.MAX_SUM)
+    settings = _opaque(plan.settings)
+    blocks: dict[str, list[Any]] = {name: [] for name in names}
+    for first in range(0, len(plan), stretch):
+        numbers = range(first, min(first + stretch, len(plan)))
+        frames = slice(windows.reach(first, length).start, windows.reach(numbers[-1], length).stop)
+        light = None if plan.light is None else plan.light[frames]
+        task = _Task(windows.every, windows.size, numbers, frames.start, light, names)
+        parts = [_lazy(segment) for segment in plan.burst[frames]._segments]
+        layers = delayed(_Task.run)(_opaque(task), settings, *parts)
+        for name, found in blocks.items():
+            dtype = np.bool_ if name == "saturated" else np.float32
+            found.append(da.from_delayed(layers[name], (len(numbers), *shape), dtype))
+    return {name: da.concatenate(found) for name, found in blocks.items()}
+
+
+@dataclass(frozen=True)
+class _Task:
+    every: int
+    window: int
+    numbers: range
+    start: int
+    light: NDArray[np.float64] | None
+    names: list[str]
+
+    def run(self, settings: Settings, *parts: Burst) -> dict[str, NDArray[Any]]:
+        reel = Reel(functools.reduce(operator.add, parts), self.start, self.light, settings)
+        film = Film(_core.Windows(self.every, self.window, settings.align), settings)
+        layers: dict[str, list[NDArray[Any]]] = {name: [] for name in self.names}
+        for image in film.images(self.numbers, reel):
+            for name, found in layers.items():
+                found.append(getattr(image, name))
+        return {name: np.stack(found) for name, found in layers.items()}
+
+
+def _lazy(segment: Segment) -> Any:
+    """The burst of these frames. If they are in a Dask array, its chunks become the task's input."""
+    stack = segment.stream.stacks[0]
+    if stack.series.path is None:
+        with stack.series.open() as array:
+            if isinstance(array, da.Array):
+                make, which = segment.recipe(segment.frames)
+                assert isinstance(make, functools.partial)
+                # Starting with a whole cycle keeps each frame's exposure.
+                period = segment.cycle.run_length * len(segment.cycle.exposures)
+                start = which.start - which.start % period
+                inner = slice(which.start - start, which.stop - start, which.step)
+                arguments = _opaque((make.args[1], make.keywords, inner))
+                return delayed(_burst_of)(array[start : which.stop], arguments)
+    return _opaque(from_segments([segment]))
+
+
+def _burst_of(frames: NDArray[Any], arguments: tuple[Any, dict[str, Any], slice]) -> Burst:
+    exposures, options, which = arguments
+    return Burst(frames, exposures, **options)[which]
+
+
+def _opaque(value: object) -> Any:
+    """Dask neither looks inside it, nor hashes it."""
+    return delayed(value, traverse=False)
