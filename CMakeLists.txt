@@ -47,8 +47,12 @@ add_library(qishdr
   cpp/src/likelihood/intervals.cpp
   cpp/src/likelihood/likelihood.cpp
   cpp/src/likelihood/misfit.cpp
+  cpp/src/model/dead_time.cpp
   cpp/src/model/response.cpp
+  cpp/src/model/schedule.cpp
   cpp/src/model/sensor.cpp
+  cpp/src/model/soft_counter.cpp
+  cpp/src/model/statistics.cpp
   cpp/src/model/sum_quantiles.cpp
   cpp/src/motion/aligner.cpp
   cpp/src/motion/camera.cpp
@@ -83,7 +87,9 @@ add_library(qishdr
   cpp/src/runtime/strides.cpp
   cpp/src/simulate/sampler.cpp
   cpp/src/simulate/simulate.cpp
+  cpp/src/simulate/variates.cpp
   cpp/src/sum/accumulator.cpp
+  cpp/src/sum/analogue.cpp
   cpp/src/sum/frame_sum.cpp
   cpp/src/sum/frames_last.cpp
   cpp/src/sum/two_level.cpp
@@ -132,6 +138,7 @@ function(qishdr_add_kernels isa)
     cpp/src/kernels/shade.cpp
     cpp/src/kernels/solve.cpp
     cpp/src/kernels/sum.cpp
+    cpp/src/kernels/sum_analogue.cpp
     cpp/src/kernels/sum_packed.cpp
     cpp/src/kernels/warp.cpp)
   target_include_directories(qishdr_${isa} PRIVATE cpp/src)
@@ -170,6 +177,10 @@ if(QISHDR_PYTHON)
     cpp/bindings/pictures.cpp
     cpp/bindings/reading.cpp
     cpp/bindings/theory.cpp)
+  # pybind11 takes far longer to compile than the bindings do, so it is compiled once.
+  if(NOT CMAKE_EXPORT_COMPILE_COMMANDS)
+    set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE qishdr)
   install(TARGETS _core DESTINATION qishdr)

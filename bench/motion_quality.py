@@ -98,7 +98,9 @@ def measure_video(photograph: NDArray[np.float64], case: Case, seed: int) -> lis
 
 
 def print_video(scenes: list[NDArray[np.float64]]) -> None:
-    print("\n| Motion | Window | Above motion.fuse | Worst scene | | Detail | Its detail | Error/σ |")
+    print(
+        "\n| Motion | Window | Above motion.fuse | Worst scene | | Detail | Its detail | Error/σ |"
+    )
     print("|---" * 8 + "|")
     for case in (case for case in CASES if case.order == "interleaved"):
         found = np.array([measure_video(scene, case, seed) for seed, scene in enumerate(scenes)])

@@ -11,7 +11,6 @@ import pytest
 import tifffile
 from PIL import Image
 
-import qishdr
 import workloads
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

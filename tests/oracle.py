@@ -44,6 +44,29 @@ def exact_moments(theta, max_count, read_noise, threshold=0.5):
         return float(mean), float(square - mean**2), float(slope)
 
 
+def exact_dead_time_moments(theta, max_count, dead_time, exposure):
+    """From P(N >= n) as an incomplete gamma function, at 150 digits."""
+    with mpmath.workdps(150):
+        theta, share = mpmath.mpf(theta), mpmath.mpf(dead_time) / mpmath.mpf(exposure)
+        middle = min(theta / (1 + theta * share), max_count)
+        spread = 14 * mpmath.sqrt(middle) / (1 + theta * share) + 40
+        first = max(int(middle - spread), 1)
+        mean, square, slope = first - 1, (first - 1) ** 2, 0
+        for n in range(first, min(int(middle + spread), max_count) + 1):
+            live = 1 - (n - 1) * share
+            if live <= 1e-14:
+                break
+            x = theta * live
+            density = mpmath.exp(-x) * x ** (n - 1) / mpmath.factorial(n - 1)
+            reached = density * x / n * mpmath.hyp1f1(1, n + 1, x, maxterms=10**6)
+            mean, square, slope = (
+                mean + reached,
+                square + (2 * n - 1) * reached,
+                slope + live * density,
+            )
+        return float(mean), float(square - mean**2), float(slope)
+
+
 def information(rate, sensor, schedule):
     """frames · exposure² · i(θ), one row a bracket."""
     rows = []

@@ -1,11 +1,13 @@
 """Abbreviations of flags that the first release took, and that later flags also begin with."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from qishdr.cli import main
+import surface
+from qishdr.cli import _arguments, _parser, main
 
 FUSE = "fuse --exposures 1 --bits 1 {} a.npy --denoise -o {}.npy"
 
@@ -51,3 +53,21 @@ def test_calibrate(capsys):
         assert main(words.split()) == 0
         printed.append(capsys.readouterr().out)
     assert printed[0] == printed[1]
+
+
+def test_every_abbreviation_keeps_its_meaning():
+    def flags(entry):
+        return {offer.split()[0] for offer in entry["offers"] if offer.startswith("--")}
+
+    def meanings(short, known):
+        return [short] if short in known else [flag for flag in known if flag.startswith(short)]
+
+    released = json.loads((Path(__file__).parent / "released/0.1.0/surface.json").read_text())
+    today, lost = surface._commands("qishdr", _parser([])), []
+    for name in filter(lambda name: name.startswith("command qishdr "), released):
+        old, new = flags(released[name]), flags(today[name])
+        for short in {flag[:end] for flag in old for end in range(3, len(flag) + 1)}:
+            spelled = _arguments.with_whole_flags([*name.split()[2:], short])[-1]
+            if len(wanted := meanings(short, old)) == 1 and meanings(spelled, new) != wanted:
+                lost.append((name, short, *wanted))
+    assert lost == []

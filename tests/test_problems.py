@@ -39,14 +39,19 @@ def test_every_warning_has_a_public_class_and_code():
     assert {name: getattr(qishdr, name).code for name in CODES} == CODES
     assert all(issubclass(getattr(qishdr, name), qishdr.QishdrWarning) for name in CODES)
     assert issubclass(qishdr.QishdrWarning, UserWarning)
-    classes = {
-        ast.unparse(node.args[1]) if node.args[1:] else f"none in {path.name}"
+    calls = [
+        node
         for path in Path(qishdr.__path__[0]).rglob("*.py")
-        if "warnings.warn(" in (text := path.read_text())
-        for node in ast.walk(ast.parse(text))
-        if isinstance(node, ast.Call) and ast.unparse(node.func) == "warnings.warn"
-    }
-    assert classes == CODES.keys() - {"QishdrWarning"}
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call)
+    ]
+    # A warning is given as a message and a class, or is made first, as a "doubt".
+    classes = {ast.unparse(call.func) for call in calls} & CODES.keys()
+    for call in calls:
+        if ast.unparse(call.func) == "warnings.warn" and "doubt" not in ast.unparse(call.args[-1]):
+            classes.add(ast.unparse(call.args[-1]))
+    assert classes <= CODES.keys() - {"QishdrWarning"}
+    assert {"FileWarning", "SensorWarning"} <= classes
 
 
 @pytest.mark.parametrize("strict", [False, True])

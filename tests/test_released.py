@@ -93,7 +93,9 @@ def named_in(pickled):
 
 def test_new_pickles_hold_only_public_names_and_lose_nothing():
     objects, public = stored.public_objects(), surface.public_things()
-    for kind in filter(inspect.isclass, public.values()):
+    with pytest.raises(TypeError, match="a Live cannot be pickled"):
+        stored.Pickler(io.BytesIO()).dump(qishdr.motion.Live("1ms", stored.SENSOR, every=30))
+    for kind in set(filter(inspect.isclass, public.values())) - {qishdr.motion.Live}:
         assert any(isinstance(value, kind) for value in objects.values()), kind
     stored.Pickler(file := io.BytesIO()).dump(objects | public)
     assert {".".join(pair) for pair in named_in(file.getvalue())} <= public.keys()

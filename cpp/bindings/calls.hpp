@@ -52,13 +52,35 @@ Dense<T> like(const py::array& array) {
   return Dense<T>(std::vector<py::ssize_t>(array.shape(), array.shape() + array.ndim()));
 }
 
-/// `frames` is (frames, rows, items of one row).
+/// An Analogue that keeps its maps alive.
+struct HeldAnalogue {
+  qishdr::Analogue analogue;
+  std::optional<Dense<float>> gains;
+  std::optional<Dense<float>> offsets;
+
+  [[nodiscard]] qishdr::Analogue for_frames(qishdr::Shape shape) const {
+    const auto data = [&](const std::optional<Dense<float>>& map) -> const float* {
+      if (!map) return nullptr;
+      if (input(*map).size() != shape.size())
+        throw py::value_error("a map differs from the frames");
+      return map->data();
+    };
+    qishdr::Analogue found = analogue;
+    found.gain_map = data(gains);
+    found.offset_map = data(offsets);
+    return found;
+  }
+};
+
+/// `frames` is (frames, rows, items of one row). `analogue` may be null.
 inline qishdr::FramesView frames_view(const py::array& frames, qishdr::SampleType type,
-                                      qishdr::Shape shape) {
+                                      qishdr::Shape shape, const HeldAnalogue* analogue) {
   using qishdr::SampleType;
   const bool packed = type == SampleType::packed_big || type == SampleType::packed_little;
   const std::size_t items = (packed ? (shape.width + 7) / 8 : shape.width) * shape.channels;
-  const py::ssize_t item_size = type == SampleType::uint16 ? 2 : 1;
+  const py::ssize_t item_size = type == SampleType::float32  ? 4
+                                : type == SampleType::uint16 ? 2
+                                                             : 1;
   if (frames.ndim() != 3 || frames.itemsize() != item_size ||
       static_cast<std::size_t>(frames.shape(1)) != shape.height ||
       static_cast<std::size_t>(frames.shape(2)) != items ||
@@ -71,7 +93,12 @@ inline qishdr::FramesView frames_view(const py::array& frames, qishdr::SampleTyp
     if (frames.strides(axis) == 0) throw py::value_error("frames must not be broadcast");
     return frames.strides(axis);
   };
-  return {frames.data(), type, static_cast<std::size_t>(frames.shape(0)), stride(0), stride(1)};
+  return {frames.data(),
+          type,
+          static_cast<std::size_t>(frames.shape(0)),
+          stride(0),
+          stride(1),
+          analogue != nullptr ? std::optional(analogue->for_frames(shape)) : std::nullopt};
 }
 
 using Pairs = std::vector<std::pair<double, std::uint64_t>>;

@@ -13,12 +13,15 @@ void bind_accumulator(py::module_& module) {
       .value("uint8", SampleType::uint8)
       .value("uint16", SampleType::uint16)
       .value("packed_big", SampleType::packed_big)
-      .value("packed_little", SampleType::packed_little);
-  py::class_<Analogue>(module, "Analogue")
-      .def(py::init([](double gain, double offset, std::uint32_t max_count) {
-        const Analogue analogue = {gain, offset, max_count};
+      .value("packed_little", SampleType::packed_little)
+      .value("float32", SampleType::float32);
+  using Map = std::optional<Dense<float>>;
+  py::class_<HeldAnalogue>(module, "Analogue")
+      .def(py::init([](double gain, double offset, std::uint32_t max_count, double soft_read_noise,
+                       Map gains, Map offsets) {
+        const Analogue analogue = {gain, offset, max_count, soft_read_noise};
         validate(analogue);
-        return analogue;
+        return HeldAnalogue{analogue, std::move(gains), std::move(offsets)};
       }));
   py::class_<Accumulator>(module, "Accumulator")
       .def(py::init([](std::size_t height, std::size_t width, std::size_t channels) {
@@ -26,16 +29,14 @@ void bind_accumulator(py::module_& module) {
       }))
       .def("add",
            [](Accumulator& self, const py::array& frames, SampleType type,
-              std::optional<Analogue> analogue, int threads) {
-             FramesView view = frames_view(frames, type, self.shape());
-             view.analogue = analogue;
+              const HeldAnalogue* analogue, int threads) {
+             const FramesView view = frames_view(frames, type, self.shape(), analogue);
              released([&] { self.add(view, threads); });
            })
       .def("add_chosen",
            [](Accumulator& self, const py::array& frames, const Dense<std::size_t>& chosen,
-              SampleType type, std::optional<Analogue> analogue, int threads) {
-             FramesView view = frames_view(frames, type, self.shape());
-             view.analogue = analogue;
+              SampleType type, const HeldAnalogue* analogue, int threads) {
+             const FramesView view = frames_view(frames, type, self.shape(), analogue);
              released([&] { self.add_chosen(view, input(chosen), threads); });
            })
       .def(py::pickle(
@@ -76,8 +77,9 @@ py::array simulated_frames(const Sensor& sensor, const Dense<double>& flux, Expo
 void bind_simulation(py::module_& module) {
   module.def("simulate", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
                             std::uint64_t frames, std::uint64_t seed, int threads) {
-    const auto run =
+    auto run =
         sensor.max_count > 255 ? simulated_frames<std::uint16_t> : simulated_frames<std::uint8_t>;
+    if (sensor.counting == Counting::soft) run = simulated_frames<float>;
     return run(sensor, flux, {seconds, frames}, seed, threads);
   });
   module.def("simulate_packed", [](const Sensor& sensor, const Dense<double>& flux, double seconds,

@@ -14,10 +14,8 @@ auto reader_of(const py::function& read, Shape shape, py::object& held) {
     const py::gil_scoped_acquire gil;
     held = read(first, count);
     const auto [frames, type, analogue] =
-        held.cast<std::tuple<py::array, SampleType, std::optional<Analogue>>>();
-    FramesView view = frames_view(frames, type, shape);
-    view.analogue = analogue;
-    return view;
+        held.cast<std::tuple<py::array, SampleType, const HeldAnalogue*>>();
+    return frames_view(frames, type, shape, analogue);
   };
 }
 

@@ -62,7 +62,7 @@ void bind_reading(py::module_& module) {
     const Shape shape = {static_cast<std::size_t>(frames.shape(1)),
                          static_cast<std::size_t>(frames.shape(2))};
     const SampleType type = frames.itemsize() == 2 ? SampleType::uint16 : SampleType::uint8;
-    const FramesView view = frames_view(frames, type, shape);
+    const FramesView view = frames_view(frames, type, shape, nullptr);
     return released([&] { return detail::is_two_level(view, shape, white, threads); });
   });
 }

@@ -7,24 +7,27 @@ using namespace qishdr;
 
 void bind_theory(py::module_& module) {
   py::class_<Sensor>(module, "Sensor")
-      .def(py::init([](std::uint32_t max_count, double noise, double dark, double threshold) {
-        const Sensor sensor{max_count, noise, dark, threshold};
+      .def(py::init([](std::uint32_t max_count, double noise, double dark, double threshold,
+                       bool is_soft, double dead_time) {
+        const Counting counting = is_soft ? Counting::soft : Counting::rounded;
+        const Sensor sensor{max_count, noise, dark, threshold, counting, dead_time};
         validate(sensor);
         return sensor;
-      }));
+      }))
+      .def_property_readonly("count_scale", count_scale);
   module.def("validate", [](const Sensor& sensor, double seconds, std::uint64_t frames) {
     validate(sensor, {seconds, frames});
   });
-  module.def("moments", [](const Sensor& sensor, const Dense<double>& theta) {
+  module.def("moments", [](const Sensor& sensor, double seconds, const Dense<double>& theta) {
     static_assert(sizeof(Moments) == 3 * sizeof(double));
     Dense<double> result({theta.size(), py::ssize_t{3}});
     const std::span out(reinterpret_cast<Moments*>(result.mutable_data()), input(theta).size());
-    released([&] { moments(sensor, input(theta), out); });
+    released([&] { moments(sensor, seconds, input(theta), out); });
     return result;
   });
-  module.def("inverse_mean", [](const Sensor& sensor, const Dense<double>& mean) {
+  module.def("inverse_mean", [](const Sensor& sensor, double seconds, const Dense<double>& mean) {
     Dense<double> theta(mean.size());
-    released([&] { inverse_mean(sensor, input(mean), output(theta)); });
+    released([&] { inverse_mean(sensor, seconds, input(mean), output(theta)); });
     return theta;
   });
 

@@ -8,7 +8,8 @@
 
 int main() {
   const qishdr::Shape shape = {.height = SIDE, .width = SIDE};
-  qishdr::motion::Live live(shape, {camera_seconds}, {.max_count = 1}, {.every = 40, .window = 120});
+  qishdr::motion::Live live(shape, {camera_seconds}, {.max_count = 1},
+                            {.every = 40, .window = 120});
   std::printf("delay: %zu frames\n", live.delay());
 
   std::vector<float> flux(shape.size()), sigma(shape.size());

@@ -37,7 +37,7 @@ int main(void) {
   const qishdr_frames frames = {.data = chunk, .sample_type = QISHDR_UINT8, .count = CHUNK_FRAMES};
   for (int first = 0; first < BURST; first += CHUNK_FRAMES) {
     for (int n = 0; n < CHUNK_FRAMES; ++n) camera_capture(first + n, chunk[n]);
-    check(qishdr_live_add(live, &frames, 0));
+    check(qishdr_live_add(live, &frames));
     show_ready_images(live);
   }
   check(qishdr_live_finish(live));

@@ -4,17 +4,17 @@ import itertools
 import os
 import threading
 from collections.abc import Iterable
-from dataclasses import astuple
 from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._bracket import Bracket
+from ._bracket import Bracket, counted
 from ._colour import mosaics
 from ._frames import blocks, chunks
 from ._frames.analogue import Analogue
+from ._sensor import Sensor, core_sensor
 from ._validation import checks, durations
 
 
@@ -36,9 +36,10 @@ class Accumulator:
         packed: bool = False,
         width: int | None = None,
         bit_order: Literal["big", "little"] = "big",
-        gain: float | None = None,
-        offset: float = 0,
+        gain: ArrayLike | None = None,
+        offset: ArrayLike = 0,
         max_count: int | None = None,
+        sensor: Sensor | None = None,
         bayer: mosaics.Pattern | None = None,
         threads: int | None = None,
     ) -> None:
@@ -49,7 +50,7 @@ class Accumulator:
             raise ValueError("width and bit_order describe packed frames; add packed=True")
         self._width = None if width is None else checks.integer("width", width, 1, 2**48)
         self._bit_order = bit_order
-        self._analogue = Analogue.of(gain, offset, max_count)
+        self._analogue = Analogue.of(gain, offset, max_count, sensor)
         if packed and self._analogue:
             raise ValueError("packed frames are single bits, and take no gain")
         self._bayer = mosaics.checked(bayer)
@@ -62,7 +63,7 @@ class Accumulator:
         """Plain values only, so that a pickle names no private class."""
         with self._lock:
             sums = self._sums and self._sums.__getstate__()
-            analogue = self._analogue and astuple(self._analogue)
+            analogue = self._analogue and tuple(vars(self._analogue).values())
             return {**vars(self), "_sums": sums, "_analogue": analogue, "_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -80,8 +81,13 @@ class Accumulator:
 
     @property
     def peak(self) -> int:
-        """The highest value in any frame so far; packed frames count as 1."""
-        return 0 if self._sums is None else self._sums.peak
+        """The highest value in any frame so far; packed frames count as 1.
+
+        Of soft counts, it is the next whole photon above that.
+        """
+        sensor = self._analogue and self._analogue.sensor
+        scale = core_sensor(sensor).count_scale if sensor else 1
+        return 0 if self._sums is None else self._sums.peak // scale
 
     def add(self, chunk: ArrayLike) -> None:
         """Add frames of shape (T, H, W) or (T, H, W, C). If this raises, none were added."""
@@ -99,7 +105,7 @@ class Accumulator:
             if stack.shape[0] == 0:
                 return
             if isinstance(stack, np.ndarray):
-                self._sums = self._with_array(self._sums, stack, shape)
+                self._sums = self._with_array(self._sums, stack, shape, self._analogue)
             else:
                 self._sums = _merged(self._sums, self._stored_sums(stack, shape))
             self._shape = shape
@@ -126,13 +132,17 @@ class Accumulator:
         return True
 
     def _with_array(
-        self, total: _core.Accumulator | None, stack: NDArray[Any], shape: tuple[int, ...]
+        self,
+        total: _core.Accumulator | None,
+        stack: NDArray[Any],
+        shape: tuple[int, ...],
+        analogue: Analogue | None,
     ) -> _core.Accumulator:
         """Add `stack` to `total`, or none of it if this raises."""
-        sums = self._summed(total, stack, shape)
+        sums = self._summed(total, stack, shape, analogue)
         if stack.dtype == np.bool_ and sums.peak > 1:
             # Any non-zero byte is True, and Pillow's 1-bit images use 255.
-            sums = self._summed(total, stack, shape, convert=True)
+            sums = self._summed(total, stack, shape, analogue, convert=True)
         return _merged(total, sums)
 
     def _summed(
@@ -140,16 +150,17 @@ class Accumulator:
         total: _core.Accumulator | None,
         stack: NDArray[Any],
         shape: tuple[int, ...],
+        analogue: Analogue | None,
         *,
         convert: bool = False,
     ) -> _core.Accumulator:
         """`total` with `stack` added, if it goes in at once; otherwise its own sums."""
-        is_counts = stack.dtype in chunks.KERNEL_TYPES and not (self._packed or self._analogue)
+        is_counts = stack.dtype in chunks.KERNEL_TYPES and not (self._packed or analogue)
         if is_counts and not convert and chunks.suits_summing_by_pixel(stack):
             return _core.sum_frames_last(stack, self._threads)
         sums = None
         for piece, rounding in chunks.pieces(
-            stack, self._packed, self._analogue, self._threads, convert=convert
+            stack, self._packed, analogue, self._threads, convert=convert
         ):
             if sums is None:
                 at_once = len(piece) == stack.shape[0] and stack.dtype != np.bool_
@@ -164,20 +175,24 @@ class Accumulator:
             [slice(*ends) for ends in itertools.pairwise(along)] for along in blocks.edges(stack)
         )
         if len(rows) == len(columns) == 1:
-            return self._block_sums((stack[time] for time in times), shape)
+            return self._block_sums((stack[time] for time in times), shape, self._analogue)
         counts, peak = np.empty(shape, np.uint32), 0
         pixels = 8 if self._packed else 1
         for down, across in itertools.product(rows, columns):
             tile = counts[down, across.start * pixels : across.stop * pixels]
-            sums = self._block_sums((stack[time, down, across] for time in times), tile.shape)
+            parts = (stack[time, down, across] for time in times)
+            analogue = self._analogue and self._analogue.part(down, across)
+            sums = self._block_sums(parts, tile.shape, analogue)
             tile[...] = sums.counts().reshape(tile.shape)
             peak = max(peak, sums.peak)
         return _restored((*(*shape, 1)[:3], counts.ravel(), stack.shape[0], peak))
 
-    def _block_sums(self, parts: Iterable[Any], shape: tuple[int, ...]) -> _core.Accumulator:
+    def _block_sums(
+        self, parts: Iterable[Any], shape: tuple[int, ...], analogue: Analogue | None
+    ) -> _core.Accumulator:
         sums = None
         for part in parts:
-            sums = self._with_array(sums, checks.numeric("frames", part), shape)
+            sums = self._with_array(sums, checks.numeric("frames", part), shape, analogue)
             del part  # A large chunk must go before the next is decoded.
         assert sums is not None
         return sums
@@ -204,29 +219,29 @@ class Accumulator:
             width = self._width or 8 * width
         shape = (height, width, *channels)
         mosaics.checked(self._bayer, shape)
+        if self._analogue:
+            self._analogue.check_shape(shape)
         if self._sums is not None and shape != self._shape:
             raise ValueError(
                 f"frame {self.frames} has shape {shape}, but earlier frames have {self._shape}"
             )
         return shape
 
-    def _sample_type(self, piece: checks.Counts) -> _core.SampleType:
-        types = _core.SampleType
-        if self._packed:
-            return types.packed_big if self._bit_order == "big" else types.packed_little
-        return types.uint8 if piece.itemsize == 1 else types.uint16
+    def _sample_type(self, piece: NDArray[Any]) -> _core.SampleType:
+        return chunks.sample_type(piece, self._bit_order if self._packed else None)
 
     def _bracket(self, *, shared: bool) -> Bracket:
         if self._sums is None:
             raise ValueError("there are no frames to sum")
         counts = self._sums.counts().reshape(self._shape)
-        return Bracket(
+        bracket = Bracket(
             counts if shared else counts.copy(),
             self.frames,
             self._exposure,
-            peak=self._sums.peak,
+            peak=self.peak,
             bayer=self._bayer,
         )
+        return counted(bracket, self._analogue and self._analogue.soft)
 
 
 def _merged(total: _core.Accumulator | None, sums: _core.Accumulator) -> _core.Accumulator:
@@ -250,9 +265,10 @@ def accumulate(
     packed: bool = False,
     width: int | None = None,
     bit_order: Literal["big", "little"] = "big",
-    gain: float | None = None,
-    offset: float = 0,
+    gain: ArrayLike | None = None,
+    offset: ArrayLike = 0,
     max_count: int | None = None,
+    sensor: Sensor | None = None,
     bayer: mosaics.Pattern | None = None,
     threads: int | None = None,
 ) -> Bracket:
@@ -267,9 +283,12 @@ def accumulate(
         width: The true width of packed frames, if their rows are padded.
         bit_order: Whether the first packed pixel is a byte's high ("big") or low ("little") bit.
         gain: The counts per electron of analogue frames. Each sample is then rounded to the photon
-            number ``(sample − offset) / gain``, and clipped to between 0 and `max_count`.
-        offset: Their value at no electrons.
+            number ``(sample − offset) / gain``, and clipped to between 0 and `max_count`. It may
+            be a map with a frame's shape.
+        offset: Their value at no electrons, or a map of that.
         max_count: That of the `Sensor` that they will be fused with; by default 65,535.
+        sensor: That sensor itself. Analogue frames are then counted as it counts them: softly, or
+            at its threshold.
         bayer: The pattern of a colour mosaic, such as "RGGB"; see `Bracket`.
         threads: The number of threads; by default, all that the process may use.
 
@@ -284,6 +303,7 @@ def accumulate(
         gain=gain,
         offset=offset,
         max_count=max_count,
+        sensor=sensor,
         bayer=bayer,
         threads=threads,
     )

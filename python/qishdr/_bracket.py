@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _calibration, _core
 from ._calibration import Calibration
@@ -16,6 +16,7 @@ from ._colour import mosaics
 from ._files import archives
 from ._files.deflate import Compression
 from ._frames.binning import Blocks, largest_factor
+from ._sensor import SoftCounting, core_sensor, describe_counting
 from ._validation import checks, durations
 from ._validation.checks import Counts
 
@@ -50,6 +51,9 @@ class Bracket:
     _mask_crc: int
     #: The light level by which the exposure was multiplied. Only such a bracket stores it.
     _light: float = 1
+    #: The fields of a SoftCounting. Only a bracket of soft counts stores them.
+    _soft_noise: float = 0
+    _soft_max: int = 0
 
     def __init__(
         self,
@@ -76,15 +80,24 @@ class Bracket:
         """(H, W) or (H, W, C)."""
         return self.counts.shape
 
+    @property
+    def scale(self) -> int:
+        """What one photon adds to `counts`: 1, or for soft counts a power of two."""
+        soft = self._soft
+        return 1 if soft is None else core_sensor(soft.sensor).count_scale
+
+    @property
+    def _soft(self) -> SoftCounting | None:
+        return SoftCounting(self._soft_noise, self._soft_max) if self._soft_max else None
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An array unpickled from a network buffer can start at any byte.
         vars(self).update(state, counts=_as_counts(state["counts"]))
 
     def __repr__(self) -> str:
         bayer = f", bayer={self.bayer!r}" if self.bayer else ""
-        return (
-            f"Bracket(shape={self.shape}, frames={self.frames}, exposure={self.exposure:g}{bayer})"
-        )
+        facts = f"shape={self.shape}, frames={self.frames}, exposure={self.exposure:g}{bayer}"
+        return f"Bracket({facts}{', soft' if self._soft else ''})"
 
     def __add__(self, other: "Bracket") -> "Bracket":
         """Join two brackets of one exposure and shape."""
@@ -137,19 +150,33 @@ class Bracket:
         `compression` is "none" (the default), "fast" or "small". All are lossless.
         """
         fields = {name.lstrip("_"): value for name, value in vars(self).items()}
-        archives.write(
-            Path(path), "bracket", fields, "none" if compression is None else compression
-        )
+        # The first release must refuse soft counts, which it would take for whole ones.
+        version = 2 if self._soft else 1
+        compression = "none" if compression is None else compression
+        archives.write(Path(path), "bracket", fields, compression, version)
 
 
 def changed(bracket: Bracket, **changes: Any) -> Bracket:
     fields = vars(bracket) | changes
     history = {name: fields.pop(name) for name in ("binning", "_patched", "_mask_crc")}
-    if (light := fields.pop("_light", 1)) != 1:
-        history["_light"] = light
+    for name in ("_light", "_soft_noise", "_soft_max"):
+        if (value := fields.pop(name, getattr(Bracket, name))) != getattr(Bracket, name):
+            history[name] = value
     result = Bracket(**fields)
     vars(result).update(history)
     return result
+
+
+def counted(bracket: Bracket, soft: SoftCounting | None) -> Bracket:
+    """The bracket, marked as having been counted that way."""
+    if soft is None:
+        return bracket
+    return changed(bracket, _soft_noise=soft.read_noise, _soft_max=soft.max_count)
+
+
+def photons(bracket: Bracket) -> NDArray[Any]:
+    """Its sums, in photons."""
+    return bracket.counts / bracket.scale if bracket._soft else bracket.counts
 
 
 def pixel_grid(bracket: Bracket) -> _calibration.PixelGrid:
@@ -177,6 +204,9 @@ def alike(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:
             own, first = getattr(bracket, name), getattr(found[0], name)
             if own != first:
                 raise ValueError(f"bracket {m} has {name} {own}, but bracket 0 has {first}")
+        if bracket._soft != found[0]._soft:
+            own, first = describe_counting(bracket._soft), describe_counting(found[0]._soft)
+            raise ValueError(f"bracket {m} has {own}, but bracket 0 has {first}")
         if (bracket._patched, bracket._mask_crc) != (found[0]._patched, found[0]._mask_crc):
             raise ValueError(f"brackets 0 and {m} were not binned with the same calibration")
     return found

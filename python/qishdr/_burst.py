@@ -17,6 +17,7 @@ from ._frames.cycle import Cycle
 from ._frames.lighting import FOR_SUMS, Groups
 from ._frames.series import Packing
 from ._frames.stream import Encoding, Progress, Stream, Watcher
+from ._sensor import Sensor, check_counting, core_sensor, describe_counting
 from ._validation import checks, durations
 
 Exposures = durations.Duration | Iterable[durations.Duration]
@@ -46,7 +47,7 @@ class Burst:
         run_length: The number of frames in a row that have the same exposure.
         readout: The time that each frame takes besides its exposure. By default, frames are
             evenly spaced in time.
-        packed, width, bit_order, gain, offset, max_count, bayer: As for `accumulate`.
+        packed, width, bit_order, gain, offset, max_count, sensor, bayer: As for `accumulate`.
 
     >>> burst = Burst(np.ones((6, 4, 5), bool), ["1ms", "10us"])
     >>> [bracket.frames for bracket in burst[1:].brackets()]
@@ -63,9 +64,10 @@ class Burst:
         packed: bool = False,
         width: int | None = None,
         bit_order: Literal["big", "little"] = "big",
-        gain: float | None = None,
-        offset: float = 0,
+        gain: ArrayLike | None = None,
+        offset: ArrayLike = 0,
         max_count: int | None = None,
+        sensor: Sensor | None = None,
         bayer: mosaics.Pattern | None = None,
     ) -> None:
         cycle, array = Cycle.of(exposures, run_length, readout), arrays.sliceable(frames)
@@ -76,6 +78,7 @@ class Burst:
             "gain": gain,
             "offset": offset,
             "max_count": max_count,
+            "sensor": sensor,
             "bayer": bayer,
         }
         checked = Accumulator(1, **options)
@@ -133,6 +136,10 @@ class Burst:
             if (own := getattr(self, name)) != (others := getattr(other, name)):
                 raise ValueError(f"cannot join bursts that differ in {name}: {own} and {others}")
         segments = self._segments + other._segments
+        first, second = (burst._segments[0].stream.soft for burst in (self, other))
+        if first != second:
+            kinds = f"{describe_counting(first)} and {describe_counting(second)}"
+            raise ValueError(f"cannot join bursts that have {kinds}")
         if len({segment.cycle.readout is None for segment in segments}) > 1:
             raise ValueError("cannot join a burst that has a readout time to one that has none")
         return from_segments([segment for segment in segments if segment.frames] or segments[:1])
@@ -210,7 +217,7 @@ class Burst:
         return list(dict.fromkeys(t for s in self._segments for t in s.cycle.exposures))
 
 
-def check_burst(burst: object) -> None:
+def check_burst(burst: object, sensor: Sensor) -> None:
     parts = burst if isinstance(burst, list | tuple) else [burst]
     if any(isinstance(part, Bracket) for part in parts):
         raise TypeError(
@@ -224,6 +231,8 @@ def check_burst(burst: object) -> None:
         )
     if len(burst) == 0:
         raise ValueError("the burst has no frames")
+    core_sensor(sensor)
+    check_counting("the burst", burst._segments[0].stream.soft, sensor)
 
 
 def from_segments(segments: Iterable[Segment]) -> Burst:

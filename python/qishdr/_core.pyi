@@ -19,12 +19,21 @@ def default_threads() -> int: ...
 
 class Sensor:
     def __init__(
-        self, max_count: int, read_noise: float, dark_current: float, threshold: float, /
+        self,
+        max_count: int,
+        read_noise: float,
+        dark_current: float,
+        threshold: float,
+        is_soft: bool,
+        dead_time: float,
+        /,
     ) -> None: ...
+    @property
+    def count_scale(self) -> int: ...
 
 def validate(sensor: Sensor, seconds: float, frames: int, /) -> None: ...
-def moments(sensor: Sensor, theta: _Doubles, /) -> _Doubles: ...
-def inverse_mean(sensor: Sensor, mean: _Doubles, /) -> _Doubles: ...
+def moments(sensor: Sensor, seconds: float, theta: _Doubles, /) -> _Doubles: ...
+def inverse_mean(sensor: Sensor, seconds: float, mean: _Doubles, /) -> _Doubles: ...
 
 class ConventionalSensor:
     def __init__(self, full_well: float, read_noise: float, /) -> None: ...
@@ -66,9 +75,19 @@ class SampleType:
     uint16: ClassVar[SampleType]
     packed_big: ClassVar[SampleType]
     packed_little: ClassVar[SampleType]
+    float32: ClassVar[SampleType]
 
 class Analogue:
-    def __init__(self, gain: float, offset: float, max_count: int, /) -> None: ...
+    def __init__(
+        self,
+        gain: float,
+        offset: float,
+        max_count: int,
+        soft_read_noise: float,
+        gains: _Floats | None,
+        offsets: _Floats | None,
+        /,
+    ) -> None: ...
 
 class Accumulator:
     def __init__(self, height: int, width: int, channels: int, /) -> None: ...

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _calibration
-from ._bracket import Bracket, alike
+from ._bracket import Bracket, alike, counted
 from ._calibration import Calibration
 from ._fusion import denoising, findings
 from ._fusion.dark import under_light
@@ -16,7 +16,7 @@ from ._fusion.denoising import Denoiser
 from ._fusion.peaks import peak_doubts
 from ._fusion.recipe import Recipe
 from ._image import HDRImage
-from ._sensor import Sensor
+from ._sensor import Sensor, SoftCounting
 from ._validation import checks
 from ._warnings import QishdrWarning
 
@@ -114,7 +114,8 @@ def check_options(
     """Raise now what `fuse` would raise of these options after the frames have been summed."""
     if callable(options.get("denoiser")):  # The caller's may not take an image of one pixel.
         options = {**options, "denoiser": lambda image, _: image}
-    fuse([Bracket([[0]], frames, exposure) for exposure, frames in schedule], sensor, **options)
+    soft = SoftCounting.of(sensor) if isinstance(sensor, Sensor) else None
+    fuse([counted(Bracket([[0]], n, t), soft) for t, n in schedule], sensor, **options)
 
 
 def _checked_out(out: object, brackets: Sequence[Bracket]) -> NDArray[np.float32]:

@@ -15,6 +15,7 @@ from ._files.deflate import Compression
 from ._files.images import write_layers
 from ._fusion import intervals
 from ._fusion.recipe import Recipe
+from ._sensor import stated
 from ._validation import checks
 
 
@@ -208,7 +209,7 @@ class HDRImage:
         steps = {"denoise": recipe.denoise, "calibration": maps, "bayer": self.bayer}
         return {
             "version": _core.version(),
-            "sensor": vars(recipe.sensor),
+            "sensor": stated(recipe.sensor),
             "exposures": [exposure for exposure, _ in recipe.schedule],
             "frames": [frames for _, frames in recipe.schedule],
             "method": recipe.method,

@@ -1,9 +1,10 @@
 """The sensor's parameters."""
 
 from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 from . import _core
-from ._validation import checks
+from ._validation import checks, durations
 
 
 @dataclass(frozen=True, init=False)
@@ -20,6 +21,11 @@ class Sensor:
         dark_current: Electrons per second per pixel.
         threshold: 1-bit sensors only: the signal at which a pixel fires, in electrons.
             The default is 0.5.
+        counting: "soft" counts each analogue sample as the mean number of photons that it stands
+            for, which keeps far more of the information in dim light than rounding does. Give the
+            sensor to `accumulate` or the reader too.
+        dead_time: The time for which a SPAD's counter is blind after each count, in seconds or as
+            text such as ``"70ns"``. Such a sensor has no read noise.
 
     >>> Sensor(bits=3, read_noise=0.25).max_count
     7
@@ -29,6 +35,9 @@ class Sensor:
     read_noise: float
     dark_current: float
     threshold: float | None
+    # A pickle of version 0.1.0 lacks these two, and gets them from the class.
+    counting: Literal["rounded", "soft"] = "rounded"
+    dead_time: float = 0.0
 
     def __init__(
         self,
@@ -38,7 +47,10 @@ class Sensor:
         read_noise: float = 0,
         dark_current: float = 0,
         threshold: float | None = None,
+        counting: Literal["rounded", "soft"] = "rounded",
+        dead_time: durations.Duration = 0,
     ) -> None:
+        checks.choice("counting", counting, "rounded", "soft")
         if (bits is None) == (max_count is None):
             raise ValueError("give exactly one of bits and max_count, as in Sensor(bits=1)")
         if bits is not None:
@@ -53,6 +65,8 @@ class Sensor:
             read_noise=checks.real("read_noise", read_noise),
             dark_current=checks.real("dark_current", dark_current),
             threshold=threshold,
+            counting=counting,
+            dead_time=durations.duration("dead_time", dead_time, zero=True),
         )
         core_sensor(self)  # The core checks the ranges.
 
@@ -66,4 +80,59 @@ def core_sensor(sensor: Sensor) -> _core.Sensor:
     if not isinstance(sensor, Sensor):
         raise TypeError(f"sensor must be a qishdr.Sensor, got {type(sensor).__name__}")
     threshold = 0.5 if sensor.threshold is None else sensor.threshold
-    return _core.Sensor(sensor.max_count, sensor.read_noise, sensor.dark_current, threshold)
+    return _core.Sensor(
+        sensor.max_count,
+        sensor.read_noise,
+        sensor.dark_current,
+        threshold,
+        sensor.counting == "soft",
+        sensor.dead_time,
+    )
+
+
+class SoftCounting(NamedTuple):
+    """What soft counts depend on. Where one of these is optional, None stands for rounding."""
+
+    read_noise: float
+    max_count: int
+
+    @classmethod
+    def of(cls, sensor: Sensor) -> "SoftCounting | None":
+        return cls(sensor.read_noise, sensor.max_count) if sensor.counting == "soft" else None
+
+    @property
+    def sensor(self) -> Sensor:
+        return Sensor(max_count=self.max_count, read_noise=self.read_noise, counting="soft")
+
+
+def describe_counting(soft: SoftCounting | None) -> str:
+    if soft is None:
+        return "rounded counts"
+    return f"soft counts for read_noise={soft.read_noise} and max_count={soft.max_count}"
+
+
+def check_counting(subject: str, soft: SoftCounting | None, sensor: Sensor) -> None:
+    if soft != (own := SoftCounting.of(sensor)):
+        raise ValueError(
+            f"{subject} has {describe_counting(soft)}, but the sensor has {describe_counting(own)}; "
+            "give the same sensor when the frames are summed (sensor=) and when they are fused"
+        )
+
+
+def depends_on_exposure(sensor: Sensor) -> bool:
+    """Whether its response does. A 1-bit pixel is full before its dead time could matter."""
+    return sensor.dead_time > 0 and sensor.max_count > 1
+
+
+def check_light_can_change(sensor: Sensor) -> None:
+    if depends_on_exposure(sensor):
+        raise ValueError(
+            "changing light cannot be allowed for with a dead_time, because more light then differs "
+            "from a longer exposure"
+        )
+
+
+def stated(sensor: Sensor) -> dict[str, Any]:
+    """Its fields, without those that an ordinary sensor has no use for."""
+    usual = {"counting": "rounded", "dead_time": 0}
+    return {key: value for key, value in vars(sensor).items() if (key, value) not in usual.items()}

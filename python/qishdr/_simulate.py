@@ -1,12 +1,15 @@
 """Frames drawn from the sensor model."""
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._bracket import Bracket
+from ._bracket import Bracket, counted
 from ._colour import mosaics
-from ._sensor import Sensor, core_sensor
+from ._sensor import Sensor, SoftCounting, core_sensor
 from ._validation import checks, durations
 
 
@@ -20,8 +23,10 @@ def simulate(
     packed: bool = False,
     bayer: mosaics.Pattern | None = None,
     threads: int | None = None,
-) -> checks.Counts:
+) -> NDArray[Any]:
     """Draw frames of a still scene: uint8, or uint16 if `max_count` is above 255.
+
+    A sensor with soft counting gives float32 samples in electrons, to be summed with ``gain=1``.
 
     Args:
         flux: Photoelectrons per second per pixel, of shape (H, W) or (H, W, C).
@@ -57,7 +62,9 @@ def simulate_bracket(
     core, image, draw = _arguments(flux, sensor, exposure, frames, seed, bayer, threads)
     sums, peak = _core.simulate_sum(core, image, *draw)
     counts = sums.astype(np.uint16) if int(frames) * peak <= 0xFFFF else sums
-    return Bracket(counts.reshape(image.shape), frames, exposure, peak=peak, bayer=bayer)
+    peak = math.ceil(peak / core.count_scale)
+    bracket = Bracket(counts.reshape(image.shape), frames, exposure, peak=peak, bayer=bayer)
+    return counted(bracket, SoftCounting.of(sensor))
 
 
 def _arguments(

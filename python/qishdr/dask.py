@@ -11,15 +11,16 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import _accumulate, _calibration, _fuse
-from ._bracket import Bracket
+from ._bracket import Bracket, changed
 from ._burst import Burst
 from ._calibration import Calibration
 from ._colour import mosaics
+from ._frames.analogue import Analogue
 from ._image import HDRImage
-from ._sensor import Sensor
+from ._sensor import Sensor, check_counting
 from ._validation import durations
 from ._validation.extras import optional
 from .motion import _stretches
@@ -44,6 +45,7 @@ class LazyBracket:
     bayer: mosaics.Pattern | None
     _stack: Any
     _options: dict[str, Any]
+    _analogue: Analogue | None = None
 
     def _tiles(self, chunks: tuple[tuple[int, ...], ...]) -> NDArray[Any]:
         """A delayed Bracket for each tile of these chunks of rows and stored columns."""
@@ -52,11 +54,15 @@ class LazyBracket:
         tiles = np.empty(blocks.shape[1:], object)
         summed = delayed(_accumulate.accumulate, pure=True)
         widths = self._widths(chunks[1])
+        down, across = ([span.in_image for span in _spans(sizes, 0)] for sizes in chunks)
         for row, column in np.ndindex(tiles.shape):
             options = {
                 **self._options,
                 "width": widths[column] if self._options["packed"] else None,
             }
+            if self._analogue:
+                own = vars(self._analogue.part(down[row], across[column]))
+                options |= {key: delayed(value, traverse=False) for key, value in own.items()}
             parts = [summed(b, self.exposure, threads=1, **options) for b in blocks[:, row, column]]
             while len(parts) > 1:
                 pairs = zip(parts[::2], parts[1::2], strict=False)
@@ -76,27 +82,33 @@ def accumulate(
     packed: bool = False,
     width: int | None = None,
     bit_order: Literal["big", "little"] = "big",
-    gain: float | None = None,
-    offset: float = 0,
+    gain: ArrayLike | None = None,
+    offset: ArrayLike = 0,
     max_count: int | None = None,
+    sensor: Sensor | None = None,
     bayer: mosaics.Pattern | None = None,
 ) -> LazyBracket:
     """As `qishdr.accumulate`, for a Dask array chunked in time, space or both."""
     if not isinstance(frames, da.Array):
         raise TypeError(f"frames must be a Dask array, got {type(frames).__name__}")
-    options: dict[str, Any] = {
-        "packed": packed,
-        "bit_order": bit_order,
-        "gain": gain,
-        "offset": offset,
-        "max_count": max_count,
-    }
-    checker = _accumulate.Accumulator(exposure, width=width, bayer=bayer, **options)
+    options: dict[str, Any] = {"packed": packed, "bit_order": bit_order}
+    checker = _accumulate.Accumulator(
+        exposure,
+        width=width,
+        gain=gain,
+        offset=offset,
+        max_count=max_count,
+        sensor=sensor,
+        bayer=bayer,
+        **options,
+    )
     shape = checker._image_shape(frames)
     if frames.shape[0] == 0:
         raise ValueError("there are no frames to sum")
     stack = _without_empty_chunks(frames)
-    return LazyBracket(shape, stack.shape[0], checker._exposure, checker._bayer, stack, options)
+    return LazyBracket(
+        shape, stack.shape[0], checker._exposure, checker._bayer, stack, options, checker._analogue
+    )
 
 
 def _without_empty_chunks(array: Any) -> Any:
@@ -188,6 +200,7 @@ def _fused(
     _fuse.check_options(sensor, options, [(b.exposure, b.frames) for b in brackets])
     first = brackets[0]
     for m, bracket in enumerate(brackets):
+        check_counting(f"bracket {m}", bracket._analogue and bracket._analogue.soft, sensor)
         if len({(b.shape, b.bayer, b._stack.shape[1:]) for b in (first, bracket)}) > 1:
             raise ValueError(f"bracket {m} differs from bracket 0 in its shape, pattern or packing")
     heights, columns = first._stack.chunks[1:3]
@@ -289,4 +302,4 @@ class _Tile:
         counts = np.concatenate([np.concatenate([b.counts for b in row], 1) for row in grid])
         first, peak = grid[0][0], max(b.peak or 0 for row in grid for b in row)
         part = counts[self._down.outer, self._across.outer]
-        return Bracket(part, first.frames, first.exposure, peak=peak, bayer=self._bayer)
+        return changed(first, counts=part, peak=peak, bayer=self._bayer)

@@ -17,11 +17,21 @@ if TYPE_CHECKING:
 __all__ = ["histogram", "plan", "response", "snr"]
 
 
-def response(sensor: Sensor, *, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
-    """The mean output of a frame, as a share of `max_count`, against its photons."""
-    ax = _axes(ax)
+def response(
+    sensor: Sensor,
+    *,
+    exposure: durations.Duration | None = None,
+    ax: "Axes | None" = None,
+    label: str | None = None,
+) -> "Axes":
+    """The mean output of a frame, as a share of `max_count`, against its photons.
+
+    A sensor with a `dead_time` needs the frame's `exposure`.
+    """
     theta = np.geomspace(0.01, 30 * sensor.max_count, 400)
-    ax.semilogx(theta, theory.moments(theta, sensor)[0] / sensor.max_count, label=label)
+    mean = theory.moments(theta, sensor, exposure=exposure)[0]
+    ax = _axes(ax)
+    ax.semilogx(theta, mean / sensor.max_count, label=label)
     ax.set(xlabel="Photoelectrons per frame", ylabel="Mean output / max_count")
     return ax
 

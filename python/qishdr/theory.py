@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _pickles
 from ._planner import Plan, plan
-from ._sensor import Sensor, core_sensor
+from ._sensor import Sensor, core_sensor, depends_on_exposure
 from ._validation import checks, durations
 
 __all__ = [
@@ -63,32 +63,37 @@ class DynamicRange:
 
 
 def moments(
-    theta: ArrayLike, sensor: Sensor
+    theta: ArrayLike, sensor: Sensor, *, exposure: durations.Duration | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
     """The mean, the variance and the slope d mean / dθ of one frame's output (Theorem 1).
 
     `theta` is the whole Poisson mean of a frame, so the sensor's dark current is not added to it.
-    Each result has its shape, and a relative error below 1e-9.
+    Each result has its shape, and a relative error below 1e-9. With a `dead_time`, they depend on
+    the frame's `exposure` too. Soft counts are in photons.
 
     >>> [round(float(x), 4) for x in moments(1.0, Sensor(bits=1))]
     [0.6321, 0.2325, 0.3679]
     """
     values = _doubles("theta", theta)
-    table = _core.moments(core_sensor(sensor), values)
+    table = _core.moments(core_sensor(sensor), _frame_time(sensor, exposure), values)
     mean, variance, slope = np.ascontiguousarray(table.T).reshape(3, *values.shape)
     return mean, variance, slope
 
 
-def inverse_mean(mean: ArrayLike, sensor: Sensor) -> NDArray[np.float64]:
+def inverse_mean(
+    mean: ArrayLike, sensor: Sensor, *, exposure: durations.Duration | None = None
+) -> NDArray[np.float64]:
     """The θ at which one frame's output has this mean, from 0 to `max_count`.
 
-    It is 0 at or below the mean of a dark frame, and infinite at `max_count`.
+    It is 0 at or below the mean of a dark frame, and infinite at the highest value that a frame can
+    hold. `exposure` is as for `moments`.
 
     >>> round(float(inverse_mean(0.5, Sensor(bits=1))), 4)
     0.6931
     """
     values = _doubles("mean", mean)
-    return _core.inverse_mean(core_sensor(sensor), values).reshape(values.shape)[()]
+    theta = _core.inverse_mean(core_sensor(sensor), _frame_time(sensor, exposure), values)
+    return theta.reshape(values.shape)[()]
 
 
 def snr(
@@ -147,6 +152,12 @@ def signal_density(signal: ArrayLike, theta: float, sensor: Sensor) -> NDArray[n
     values = _doubles("signal", signal)
     density = _core.signal_density(checks.real("theta", theta), sensor.read_noise, values)
     return density.reshape(values.shape)[()]
+
+
+def _frame_time(sensor: Sensor, exposure: durations.Duration | None) -> float:
+    if exposure is None and depends_on_exposure(sensor):
+        raise ValueError("with a dead_time, the response depends on the exposure; give exposure=")
+    return 1 if exposure is None else durations.seconds(exposure)
 
 
 def _setting(

@@ -59,7 +59,7 @@ struct Camera {
     auto& camera = *static_cast<Camera*>(context);
     std::this_thread::sleep_for(std::exchange(camera.delay, {}));
     camera_capture(static_cast<int>(first), camera.pixels);
-    *out = {camera.pixels, QISHDR_UINT8, 1, 0, 0, nullptr};
+    *out = {camera.pixels, QISHDR_UINT8, 1, 0, 0, nullptr, nullptr, nullptr};
     return 0;
   }
 

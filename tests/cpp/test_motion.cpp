@@ -69,7 +69,7 @@ bool is_sound(const Result& result) {
 
 int read_one(void* context, size_t first, size_t, qishdr_frames* out) {
   const Pan& pan = *static_cast<const Pan*>(context);
-  *out = {&pan.frames[first * pan.shape.size()], QISHDR_UINT8, 1, 0, 0, nullptr};
+  *out = {&pan.frames[first * pan.shape.size()], QISHDR_UINT8, 1, 0, 0, nullptr, nullptr, nullptr};
   return 0;
 }
 

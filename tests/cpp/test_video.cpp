@@ -64,7 +64,8 @@ TEST(live_images_do_not_depend_on_the_chunks) {
 TEST(live_images_follow_the_motion) {
   const Image image = film({.every = 40, .window = 120}, 16)[1];
   double squares = 0;
-  for (std::size_t i = 0; i < shape.size(); ++i) squares += std::pow(image[i] / flux_at(60, i) - 1, 2);
+  for (std::size_t i = 0; i < shape.size(); ++i)
+    squares += std::pow(image[i] / flux_at(60, i) - 1, 2);
   CHECK(std::sqrt(squares / double(shape.size())) < 0.19);
 }
 
@@ -111,8 +112,8 @@ TEST(live_from_c_goes_on_after_an_interruption) {
   CHECK(qishdr_live_create(&size, &sensor, seconds, 2, 30, options, &live) == QISHDR_OK);
   qishdr_options_destroy(options);
   const std::vector<std::uint8_t> all = shoot();
-  const qishdr_frames frames = {all.data(), QISHDR_UINT8, length, 0, 0, nullptr};
-  CHECK(qishdr_live_add(live, &frames, 0) == QISHDR_OK);
+  const qishdr_frames frames = {all.data(), QISHDR_UINT8, length, 0, 0, nullptr, nullptr, nullptr};
+  CHECK(qishdr_live_add(live, &frames) == QISHDR_OK);
   Image flux(shape.size());
   std::size_t at = 0;
   CHECK(qishdr_live_next(live, flux.data(), nullptr, nullptr, 0, &at, 0) == QISHDR_INTERRUPTED);

@@ -53,7 +53,8 @@ class QISHDR_API Accumulator {
   [[nodiscard]] CountsView counts() const;
   [[nodiscard]] Shape shape() const { return shape_; }
   [[nodiscard]] std::uint64_t frames() const { return frames_; }
-  /// The highest value in any frame so far; packed frames count as 1.
+  /// The highest value in any frame so far; packed frames count as 1. Of soft counts, it is the
+  /// next whole photon above that, in the unit of the sums.
   [[nodiscard]] std::uint32_t peak() const { return peak_; }
 
  private:

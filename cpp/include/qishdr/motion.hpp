@@ -19,7 +19,7 @@ namespace qishdr::motion {
 /// call. It is called on the thread that called fuse, more than once for a frame, and may throw.
 using FrameReader = std::function<FramesView(std::size_t first, std::size_t count)>;
 
-/// Frames in time order.
+/// Frames in time order. Analogue ones are counted as the sensor counts.
 struct Burst {
   Shape shape;
   FrameReader read;

@@ -30,7 +30,8 @@ enum {
   QISHDR_INTERNAL_ERROR,
   QISHDR_INTERRUPTED
 };
-enum { QISHDR_UINT8, QISHDR_UINT16, QISHDR_PACKED_BIG, QISHDR_PACKED_LITTLE };
+enum { QISHDR_UINT8, QISHDR_UINT16, QISHDR_PACKED_BIG, QISHDR_PACKED_LITTLE, QISHDR_FLOAT32 };
+enum { QISHDR_COUNTING_ROUNDED, QISHDR_COUNTING_SOFT };
 enum { QISHDR_METHOD_SNR, QISHDR_METHOD_MLE, QISHDR_METHOD_SUM, QISHDR_METHOD_CIS };
 enum { QISHDR_DENOISE_NONE, QISHDR_DENOISE_FUSED, QISHDR_DENOISE_BRACKETS };
 enum { QISHDR_RGGB, QISHDR_GRBG, QISHDR_GBRG, QISHDR_BGGR };
@@ -64,7 +65,8 @@ typedef struct qishdr_analogue {
   uint32_t max_count;
 } qishdr_analogue;
 
-/* Use an accumulator or a live video from one thread at a time. A fusion or a calibration may be shared. */
+/* Use an accumulator or a live video from one thread at a time. A fusion or a calibration may be
+ * shared. */
 typedef struct qishdr_accumulator qishdr_accumulator;
 typedef struct qishdr_calibration qishdr_calibration;
 typedef struct qishdr_fusion qishdr_fusion;
@@ -92,13 +94,16 @@ typedef struct qishdr_processing {
   const qishdr_calibration* calibration;
 } qishdr_processing;
 
-/* Some frames of a burst. `analogue` is null, unless they are uint16 samples to be rounded. */
+/* Some frames. `analogue` is null, unless they are uint16 or float32 samples that are not yet
+ * photon numbers. Those may have a gain or an offset for each sample of a frame, in maps with no
+ * gaps. */
 typedef struct qishdr_frames {
   const void* data;
   int sample_type;
   size_t count;
   ptrdiff_t frame_stride, row_stride;
   const qishdr_analogue* analogue;
+  const float *gain_map, *offset_map;
 } qishdr_frames;
 
 /* Gives from 1 to `count` frames, starting with frame `first`, and returns 0. They must stay valid
@@ -176,6 +181,9 @@ QISHDR_API qishdr_status qishdr_options_set_at(qishdr_options* options, size_t f
  * QISHDR_START_UNSATURATED. */
 QISHDR_API qishdr_status qishdr_options_set_iterations(qishdr_options* options, int iterations);
 QISHDR_API qishdr_status qishdr_options_set_start(qishdr_options* options, int start);
+/* These two add to the qishdr_sensor, in every function that takes both it and options. */
+QISHDR_API qishdr_status qishdr_options_set_counting(qishdr_options* options, int counting);
+QISHDR_API qishdr_status qishdr_options_set_dead_time(qishdr_options* options, double seconds);
 /* These four are for a live video. By default, a window is `every` frames long and is aligned, and
  * the exposure changes with each of the evenly spaced frames. */
 QISHDR_API qishdr_status qishdr_options_set_window(qishdr_options* options, size_t frames);
@@ -185,6 +193,17 @@ QISHDR_API qishdr_status qishdr_options_set_readout(qishdr_options* options, dou
 /* Applies to every function that takes options. A null `interrupt` removes the callback. */
 QISHDR_API qishdr_status qishdr_options_set_interrupt(qishdr_options* options,
                                                       qishdr_interrupt interrupt, void* context);
+
+/* As qishdr_moments, for frames of that many seconds. */
+QISHDR_API qishdr_status qishdr_moments_with(const qishdr_sensor* sensor,
+                                             const qishdr_options* options, double seconds,
+                                             const double* theta, size_t size, double* mean,
+                                             double* variance, double* slope);
+/* Adds frames of any kind. Analogue ones are counted as the sensor counts. */
+QISHDR_API qishdr_status qishdr_accumulator_add_with(qishdr_accumulator* accumulator,
+                                                     const qishdr_frames* frames,
+                                                     const qishdr_sensor* sensor,
+                                                     const qishdr_options* options, int threads);
 
 /* Reads the method, clip, iterations and start. The default method is QISHDR_METHOD_SNR. */
 QISHDR_API qishdr_status qishdr_fusion_create_with(const qishdr_sensor* sensor,
@@ -247,8 +266,7 @@ QISHDR_API qishdr_status qishdr_live_create(const qishdr_shape* shape, const qis
                                             const double* seconds, size_t exposures, size_t every,
                                             const qishdr_options* options, qishdr_live** out);
 QISHDR_API void qishdr_live_destroy(qishdr_live* live);
-QISHDR_API qishdr_status qishdr_live_add(qishdr_live* live, const qishdr_frames* frames,
-                                         int threads);
+QISHDR_API qishdr_status qishdr_live_add(qishdr_live* live, const qishdr_frames* frames);
 QISHDR_API qishdr_status qishdr_live_finish(qishdr_live* live);
 /* The images that can be taken now, and the frames by which they lag. Both are 0 for null. */
 QISHDR_API size_t qishdr_live_ready(const qishdr_live* live);

@@ -21,6 +21,10 @@ QISHDR_API void simulate(const Sensor& sensor, std::span<const double> flux, Exp
 QISHDR_API void simulate(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
                          std::uint64_t seed, std::span<std::uint16_t> frames, int threads = 0);
 
+/// The analogue samples of a sensor with Counting::soft, in electrons. It has no other frames.
+QISHDR_API void simulate(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
+                         std::uint64_t seed, std::span<float> frames, int threads = 0);
+
 /// Writes the same 1-bit frames as SampleType::packed_big.
 QISHDR_API void simulate_packed(const Sensor& sensor, std::span<const double> flux, Shape shape,
                                 Exposure exposure, std::uint64_t seed,

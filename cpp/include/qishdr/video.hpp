@@ -45,15 +45,16 @@ class QISHDR_API Live {
   ~Live();
 
   /// Copies the next frames. If it throws, it has taken none of them.
-  void add(const FramesView& frames, int threads = 0);
+  void add(const FramesView& frames);
   /// Says that no frames will follow, which makes the last images ready. Their windows are cut
   /// short.
   void finish();
 
   /// The number of images that next() can give now.
   [[nodiscard]] std::size_t ready() const;
-  /// Makes the next image, and returns the frame that it shows. If it throws, as on an interruption,
-  /// it can be called again. `out.weights` has an image for each different exposure, or none.
+  /// Makes the next image, and returns the frame that it shows. If it throws, as on an
+  /// interruption, it can be called again. `out.weights` has an image for each different exposure,
+  /// or none.
   std::size_t next(const Layers& out, int threads = 0);
 
   /// An image is ready once this many frames have followed the one that it shows.

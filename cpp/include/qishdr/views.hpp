@@ -47,6 +47,8 @@ enum class SampleType : std::uint8_t {
   packed_big,
   /// As packed_big, with the first pixel in the low bit.
   packed_little,
+  /// Analogue samples only. NaN counts as no light.
+  float32,
 };
 
 /// Digitised analogue samples. Each is rounded to the photon number (sample - offset) / gain,
@@ -56,6 +58,15 @@ struct Analogue {
   double gain = 1;
   double offset = 0;
   std::uint32_t max_count = 65535;
+  /// Above 0, samples are not rounded, but counted as by a Sensor with Counting::soft, this read
+  /// noise and this max_count.
+  double soft_read_noise = 0;
+  /// Each of these, if not null, has a value for each sample of a frame, with no gaps. It takes the
+  /// place of the single number.
+  const float* gain_map = nullptr;
+  const float* offset_map = nullptr;
+
+  bool operator==(const Analogue&) const = default;
 };
 
 /// A stack of frames.
@@ -65,7 +76,7 @@ struct FramesView {
   std::size_t frames = 1;
   std::ptrdiff_t frame_stride = 0;
   std::ptrdiff_t row_stride = 0;
-  /// For uint16 samples that are not yet photon numbers.
+  /// For uint16 or float32 samples that are not yet photon numbers.
   std::optional<Analogue> analogue = std::nullopt;
 };
 

@@ -18,10 +18,11 @@ qishdr_status fail(qishdr_status status, const char* message) noexcept {
   return status;
 }
 
-Sensor sensor_of(const qishdr_sensor* sensor) {
+Sensor sensor_of(const qishdr_sensor* sensor, const qishdr_options& options) {
   const double threshold = given("sensor", sensor)->threshold;
-  return {sensor->max_count, sensor->read_noise, sensor->dark_current,
-          threshold == 0 ? Sensor{}.threshold : threshold};
+  return {sensor->max_count,    sensor->read_noise,
+          sensor->dark_current, threshold == 0 ? Sensor{}.threshold : threshold,
+          options.counting,     options.dead_time};
 }
 
 Shape shape_of(const qishdr_shape* shape) {
@@ -34,8 +35,7 @@ Method method_of(int method) {
 }
 
 SampleType sample_type_of(int sample_type) {
-  require(sample_type >= 0 && sample_type <= QISHDR_PACKED_LITTLE, "unknown sample type ",
-          sample_type);
+  require(sample_type >= 0 && sample_type <= QISHDR_FLOAT32, "unknown sample type ", sample_type);
   return static_cast<SampleType>(sample_type);
 }
 
@@ -47,7 +47,10 @@ Analogue analogue_of(const qishdr_analogue* analogue) {
 FramesView frames_of(const qishdr_frames* frames) {
   FramesView view = {given("frames", frames)->data, sample_type_of(frames->sample_type),
                      frames->count, frames->frame_stride, frames->row_stride};
-  if (frames->analogue != nullptr) view.analogue = analogue_of(frames->analogue);
+  if (frames->analogue == nullptr) return view;
+  Analogue& analogue = view.analogue.emplace(analogue_of(frames->analogue));
+  analogue.gain_map = frames->gain_map;
+  analogue.offset_map = frames->offset_map;
   return view;
 }
 

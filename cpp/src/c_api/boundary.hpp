@@ -20,6 +20,8 @@ struct qishdr_options {
   std::optional<std::size_t> at;
   std::optional<std::uint32_t> iterations;
   qishdr::Start start = qishdr::Start::unsaturated;
+  qishdr::Counting counting = qishdr::Counting::rounded;
+  double dead_time = 0;
   std::optional<std::size_t> window;
   bool align = true;
   std::size_t run_length = 1;
@@ -60,7 +62,7 @@ T* given(const char* name, T* pointer) {
   return pointer;
 }
 
-Sensor sensor_of(const qishdr_sensor* sensor);
+Sensor sensor_of(const qishdr_sensor* sensor, const qishdr_options& options);
 Shape shape_of(const qishdr_shape* shape);
 Method method_of(int method);
 SampleType sample_type_of(int sample_type);

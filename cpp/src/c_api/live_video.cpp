@@ -16,8 +16,9 @@ qishdr_status qishdr_live_create(const qishdr_shape* shape, const qishdr_sensor*
     *given("out", out) = nullptr;
     const qishdr_options wanted = options != nullptr ? *options : qishdr_options{};
     motion::Live video(
-        shape_of(shape), {{given("seconds", seconds), exposures}, wanted.run_length, wanted.readout},
-        sensor_of(sensor),
+        shape_of(shape),
+        {{given("seconds", seconds), exposures}, wanted.run_length, wanted.readout},
+        sensor_of(sensor, wanted),
         {every, wanted.window, wanted.align, wanted.method, wanted.clip, wanted.processing});
     *out = new qishdr_live{std::move(video), wanted};
   });
@@ -25,8 +26,8 @@ qishdr_status qishdr_live_create(const qishdr_shape* shape, const qishdr_sensor*
 
 void qishdr_live_destroy(qishdr_live* live) { delete live; }
 
-qishdr_status qishdr_live_add(qishdr_live* live, const qishdr_frames* frames, int threads) {
-  return guarded([&] { given("live", live)->video.add(frames_of(frames), threads); });
+qishdr_status qishdr_live_add(qishdr_live* live, const qishdr_frames* frames) {
+  return guarded([&] { given("live", live)->video.add(frames_of(frames)); });
 }
 
 qishdr_status qishdr_live_finish(qishdr_live* live) {
@@ -44,8 +45,10 @@ size_t qishdr_live_delay(const qishdr_live* live) {
 qishdr_status qishdr_live_next(qishdr_live* live, float* flux, float* sigma, float* coverage,
                                ptrdiff_t row_stride, size_t* at, int threads) {
   return interruptible(live != nullptr ? &live->options : nullptr, [&](const qishdr_options&) {
-    const std::size_t shown = given("live", live)->video.next(
-        {{flux, row_stride}, {sigma, row_stride}, {coverage, row_stride}}, threads);
+    const std::size_t shown =
+        given("live", live)
+            ->video.next({{flux, row_stride}, {sigma, row_stride}, {coverage, row_stride}},
+                         threads);
     if (at != nullptr) *at = shown;
   });
 }

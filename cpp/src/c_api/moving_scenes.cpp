@@ -43,7 +43,7 @@ qishdr_status qishdr_motion_fuse_layers(const qishdr_burst* burst, const qishdr_
                                   {given("exposure_of", burst->exposure_of), burst->frames},
                                   {burst->times, burst->times != nullptr ? burst->frames : 0}};
     const auto shares = weight_views(weights, weights != nullptr ? count : 0, row_stride);
-    motion::fuse(frames, sensor_of(sensor),
+    motion::fuse(frames, sensor_of(sensor, wanted),
                  {{flux, row_stride},
                   {sigma, row_stride},
                   {coverage, row_stride},

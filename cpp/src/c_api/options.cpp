@@ -44,6 +44,18 @@ qishdr_status qishdr_options_set_start(qishdr_options* options, int start) {
   });
 }
 
+qishdr_status qishdr_options_set_counting(qishdr_options* options, int counting) {
+  return guarded([&] {
+    require(counting >= 0 && counting <= QISHDR_COUNTING_SOFT, "unknown way of counting ",
+            counting);
+    given("options", options)->counting = static_cast<qishdr::Counting>(counting);
+  });
+}
+
+qishdr_status qishdr_options_set_dead_time(qishdr_options* options, double seconds) {
+  return guarded([&] { given("options", options)->dead_time = seconds; });
+}
+
 qishdr_status qishdr_options_set_window(qishdr_options* options, size_t frames) {
   return guarded([&] { given("options", options)->window = frames; });
 }

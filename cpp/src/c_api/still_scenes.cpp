@@ -9,6 +9,7 @@
 #include "qishdr/qishdr.h"
 #include "qishdr/runtime.hpp"
 #include "runtime/require.hpp"
+#include "sum/analogue.hpp"
 
 using namespace qishdr;
 using namespace qishdr::detail;
@@ -24,14 +25,14 @@ struct qishdr_fusion {
 
 namespace {
 
-qishdr_fusion* new_fusion(const qishdr_sensor* sensor, const double* seconds,
-                          const uint64_t* frames, size_t brackets, const FusionOptions& options) {
+qishdr_fusion* new_fusion(const Sensor& sensor, const double* seconds, const uint64_t* frames,
+                          size_t brackets, const FusionOptions& options) {
   require(brackets <= limits::brackets, "there can be at most ", limits::brackets, " brackets");
   std::vector<Exposure> schedule(brackets);
   for (std::size_t m = 0; m < brackets; ++m) {
     schedule[m] = {given("seconds", seconds)[m], given("frames", frames)[m]};
   }
-  return new qishdr_fusion{Fusion(sensor_of(sensor), schedule, options), brackets};
+  return new qishdr_fusion{Fusion(sensor, schedule, options), brackets};
 }
 
 std::vector<CountsView> counts_views(const qishdr_fusion* fusion, const qishdr_counts* counts) {
@@ -51,9 +52,15 @@ const char* qishdr_version() { return version(); }
 
 qishdr_status qishdr_moments(const qishdr_sensor* sensor, const double* theta, size_t size,
                              double* mean, double* variance, double* slope) {
-  return guarded([&] {
+  return qishdr_moments_with(sensor, nullptr, 1, theta, size, mean, variance, slope);
+}
+
+qishdr_status qishdr_moments_with(const qishdr_sensor* sensor, const qishdr_options* options,
+                                  double seconds, const double* theta, size_t size, double* mean,
+                                  double* variance, double* slope) {
+  return interruptible(options, [&](const qishdr_options& wanted) {
     std::vector<Moments> found(size);
-    moments(sensor_of(sensor), {given("theta", theta), size}, found);
+    moments(sensor_of(sensor, wanted), seconds, {given("theta", theta), size}, found);
     for (std::size_t i = 0; i < size; ++i) {
       given("mean", mean)[i] = found[i].mean;
       given("variance", variance)[i] = found[i].variance;
@@ -91,6 +98,16 @@ qishdr_status qishdr_accumulator_add_analogue(qishdr_accumulator* accumulator, c
   });
 }
 
+qishdr_status qishdr_accumulator_add_with(qishdr_accumulator* accumulator,
+                                          const qishdr_frames* frames, const qishdr_sensor* sensor,
+                                          const qishdr_options* options, int threads) {
+  return interruptible(options, [&](const qishdr_options& wanted) {
+    const Sensor counter = sensor_of(sensor, wanted);
+    qishdr::validate(counter);
+    given("accumulator", accumulator)->sums.add(counted_by(counter, frames_of(frames)), threads);
+  });
+}
+
 qishdr_status qishdr_accumulator_counts(const qishdr_accumulator* accumulator,
                                         qishdr_counts* counts, uint64_t* frames, uint32_t* peak) {
   return guarded([&] {
@@ -118,7 +135,7 @@ qishdr_status qishdr_fusion_create(const qishdr_sensor* sensor, const double* se
                                    qishdr_fusion** out) {
   return guarded([&] {
     *given("out", out) = nullptr;
-    *out = new_fusion(sensor, seconds, frames, brackets,
+    *out = new_fusion(sensor_of(sensor, {}), seconds, frames, brackets,
                       {.method = method_of(method), .clip = clip != 0});
   });
 }
@@ -130,7 +147,7 @@ qishdr_status qishdr_fusion_create_with(const qishdr_sensor* sensor, const doubl
   return interruptible(options, [&](const qishdr_options& wanted) {
     qishdr_fusion*& fusion = *given("out", out);
     fusion = new_fusion(
-        sensor, seconds, frames, brackets,
+        sensor_of(sensor, wanted), seconds, frames, brackets,
         {wanted.method.value_or(Method::snr), wanted.iterations, wanted.start, wanted.clip});
   });
 }

@@ -15,7 +15,7 @@ namespace {
 std::shared_ptr<const FusionTables> fractional_tables(TablesKey key) {
   std::uint64_t parts = 256;
   for (const Exposure& exposure : key.schedule) {
-    parts = std::min(parts, limits::sum / (exposure.frames * key.sensor.max_count));
+    parts = std::min(parts, limits::sum / (exposure.frames * highest_count(key.sensor)));
   }
   for (Exposure& exposure : key.schedule) exposure.frames *= parts;
   key.sensor.dark_current = 0;
@@ -66,24 +66,27 @@ class Pipeline {
     Planes levels = tile.planes();
     std::vector<std::vector<std::uint32_t>> sums(counts_.size());
     for (std::size_t m = 0; m < counts_.size(); ++m) {
-      const auto [seconds, frames] = tables_.key.schedule[tables_.order[m]];
-      const SumStabiliser& stabiliser = tables_.sum_stabilisers.at(frames);
+      const BracketModel& bracket = tables_.brackets[m];
+      const double seconds = bracket.seconds;
+      const double scale = bracket.response->scale();
+      const double most = bracket.full() / scale;
+      const std::uint32_t saturation = bracket.saturation();
+      const SumStabiliser& stabiliser = *tables_.sum_stabilisers[m];
       // The denoiser would smooth the sensor's own pattern, so that is taken out of the sums first.
-      const auto even_sum = [&, seconds = seconds](std::size_t i, std::size_t sample) -> double {
+      const auto even_sum = [&](std::size_t i, std::size_t sample) -> double {
         const std::uint32_t sum = counts_[m].count(sample);
-        if (maps_ == nullptr || (sum == tables_.estimate_lookups[m].full && !even.replaced(i)))
-          return sum;
-        const auto seen = static_cast<float>(stabiliser.theta(sum) / seconds);
+        const double photons = std::min(sum / scale, most);
+        if (maps_ == nullptr || (sum >= saturation && !even.replaced(i))) return photons;
+        const auto seen = static_cast<float>(stabiliser.theta(photons) / seconds);
         const float rate = even.replaced(i) ? rates.values[i] : even.rate_for(i, sample, seen);
-        const double full = tables_.estimate_lookups[m].full;
-        return std::clamp(stabiliser.sum(std::clamp(rate * seconds, -1e9, 1e9)), -full, full);
+        return std::clamp(stabiliser.sum(std::clamp(rate * seconds, -1e9, 1e9)), -most, most);
       };
       tile.for_each(threads_, [&](std::size_t i, std::size_t sample) {
         levels.values[i] = static_cast<float>(stabiliser.forward(even_sum(i, sample)));
       });
       remove_noise(levels);
       const double full = fractional_->estimate_lookups[m].full;
-      const double parts = full / tables_.estimate_lookups[m].full;
+      const double parts = full / most;
       sums[m].resize(levels.values.size());
       tile.for_each(threads_, [&](std::size_t i, std::size_t) {
         const double sum = std::round(parts * stabiliser.inverse(levels.values[i]));

@@ -11,8 +11,9 @@ constexpr std::size_t most_samples = 1024;
 constexpr double tolerated_ratio = 2;
 constexpr double significance = 6;
 
+/// In photons.
 struct Sample {
-  std::array<std::uint32_t, most_samples> counts = {};
+  std::array<double, most_samples> counts = {};
   double frames = 0;
   double seconds = 0;
   double full = 0;
@@ -77,11 +78,11 @@ std::optional<ExposureConflict> find_conflict(const FusionTables& tables,
   const auto places = sample_places(pixels, weak ? most_samples : most_samples / 4, maps);
   const std::size_t size = places.size();
   const auto take = [&](std::size_t m) {
-    const Exposure& exposure = tables.key.schedule[tables.order[m]];
-    Sample sample = {.frames = static_cast<double>(exposure.frames),
-                     .seconds = exposure.seconds,
-                     .full = static_cast<double>(tables.estimate_lookups[m].full)};
-    for (std::size_t i = 0; i < size; ++i) sample.counts[i] = rows[m].count(places[i]);
+    const BracketModel& bracket = tables.brackets[m];
+    const double scale = bracket.response->scale();
+    Sample sample = {
+        .frames = bracket.count(), .seconds = bracket.seconds, .full = bracket.full() / scale};
+    for (std::size_t i = 0; i < size; ++i) sample.counts[i] = rows[m].count(places[i]) / scale;
     return sample;
   };
   // A higher threshold makes counts grow faster than the exposure.

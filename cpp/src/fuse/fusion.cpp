@@ -35,33 +35,48 @@ bool all_dense(const std::vector<Rows>& rows, const Rows& out) {
   return out.dense() && std::all_of(rows.begin(), rows.end(), [](auto& r) { return r.dense(); });
 }
 
-std::array<CountsRun, limits::brackets> runs_from(std::size_t first, const FusionTables& tables,
-                                                  const std::vector<Rows>& rows,
-                                                  std::span<const CountsView> counts) {
-  std::array<CountsRun, limits::brackets> runs = {};
-  for (std::size_t m = 0; m < rows.size(); ++m) {
-    runs[m] = {rows[m].at<const void>(first), counts[tables.order[m]].wide};
-  }
-  return runs;
-}
-
 /// Sets the bad pixels in a run.
 void set_bad(const PixelMaps* maps, std::size_t first, std::size_t size, float* run, float value) {
   if (maps == nullptr || maps->bad.empty()) return;
   for (std::size_t i = 0; i < size; ++i) run[i] = maps->is_bad(first + i) ? value : run[i];
 }
 
-[[noreturn]] void refuse_overfull(const FusionTables& tables, const std::vector<Rows>& rows,
-                                  Shape shape) {
-  for (std::size_t m = 0; m < rows.size(); ++m) {
-    std::uint32_t highest = 0;
-    for (std::size_t i = 0; i < shape.size(); ++i) highest = std::max(highest, rows[m].count(i));
-    require(highest <= tables.estimate_lookups[m].full, "bracket ", tables.order[m],
-            " has a count of ", highest, ", above frames x max_count (",
-            tables.key.schedule[tables.order[m]].frames, " x ", tables.key.sensor.max_count,
-            "); check the sensor's bit depth and the number of frames");
+/// The sums of a run, of which those above their bracket's full sum become that. A pixel whose dead
+/// time is shorter than the sensor's can count more than the response allows.
+std::vector<std::uint32_t> clipped_sums(const FusionTables& tables, std::size_t m, const Rows& rows,
+                                        std::size_t first, std::size_t size, Shape shape) {
+  const BracketModel& bracket = tables.brackets[m];
+  const std::uint64_t most = bracket.frames * highest_count(tables.key.sensor);
+  const std::uint32_t full = bracket.full();
+  std::vector<std::uint32_t> sums(size);
+  std::uint32_t highest = 0;
+  for (std::size_t i = 0; i < size; ++i) {
+    highest = std::max(highest, rows.count(first + i));
+    sums[i] = std::min(rows.count(first + i), full);
   }
-  refuse("the counts changed while they were being fused");
+  if (highest <= most) return sums;
+  for (std::size_t i = 0; i < shape.size(); ++i) highest = std::max(highest, rows.count(i));
+  refuse("bracket ", tables.order[m], " has a count of ", highest, ", above frames x max_count (",
+         bracket.frames, " x ", highest_count(tables.key.sensor),
+         "); check the sensor's bit depth and the number of frames");
+}
+
+/// Calls work(each bracket's sums) for one run of pixels. It returns false if a sum is above full.
+template <class Work>
+void with_sums(const FusionTables& tables, const std::vector<Rows>& rows,
+               std::span<const CountsView> counts, std::size_t first, std::size_t size, Shape shape,
+               const Work& work) {
+  std::array<CountsRun, limits::brackets> runs = {};
+  for (std::size_t m = 0; m < rows.size(); ++m) {
+    runs[m] = {rows[m].at<const void>(first), counts[tables.order[m]].wide};
+  }
+  if (work(runs.data())) return;
+  std::vector<std::vector<std::uint32_t>> clipped(rows.size());
+  for (std::size_t m = 0; m < rows.size(); ++m) {
+    clipped[m] = clipped_sums(tables, m, rows[m], first, size, shape);
+    runs[m] = {clipped[m].data(), true};
+  }
+  work(runs.data());
 }
 
 /// Calls write(run, first index) over the flux to fill `targets`, then fills their bad pixels.
@@ -101,13 +116,13 @@ void write_weights(const FusionTables& tables, std::size_t lowest, ImageView<con
            });
 }
 
-/// Clears the mask where a sum is not `full`.
+/// Clears the mask where a sum is below `full`.
 template <class Count>
 void keep_full(const Count* sums, std::uint32_t full, std::size_t size, std::uint8_t* mask) {
   // Comparing in the sums' own width takes the fewest vectors.
   const auto narrow = static_cast<Count>(full);
   const std::uint8_t reachable = narrow == full ? 1 : 0;
-  for (std::size_t i = 0; i < size; ++i) mask[i] &= sums[i] == narrow ? reachable : 0;
+  for (std::size_t i = 0; i < size; ++i) mask[i] &= sums[i] >= narrow ? reachable : 0;
 }
 
 /// The tables that do the fusing. With a calibration, they give the rate, which is corrected after.
@@ -134,14 +149,14 @@ void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<flo
       denoising || maps != nullptr ? working_tables(tables_->key, processing) : tables_;
   const bool dense = all_dense(rows, out);
   for_each_run(shape, dense, threads, [&](std::size_t first, std::size_t size) {
-    const auto runs = runs_from(first, *tables, rows, counts);
     const Correction correction =
         maps != nullptr
             ? maps->correction(first, tables_->lookup.dark_current, tables->lookup.lowest_flux)
             : Correction{};
-    if (!tables->fuse(runs.data(), size, out.at<float>(first),
-                      maps != nullptr ? &correction : nullptr))
-      refuse_overfull(*tables, rows, shape);
+    with_sums(*tables, rows, counts, first, size, shape, [&](const CountsRun* sums) {
+      return tables->fuse(sums, size, out.at<float>(first),
+                          maps != nullptr ? &correction : nullptr);
+    });
     if (maps != nullptr) maps->bad_pixels.fill_inside(out, first, size);
   });
   if (maps != nullptr) maps->bad_pixels.fill_rest(out, dense, threads);
@@ -183,7 +198,7 @@ void Fusion::saturated(std::span<const CountsView> counts, Shape shape, ImageVie
     auto* mask = target.at<std::uint8_t>(first);
     std::fill_n(mask, size, 1);
     for (std::size_t m = 0; m < rows.size(); ++m) {
-      const std::uint32_t full = tables_->estimate_lookups[m].full;
+      const std::uint32_t full = tables_->brackets[m].saturation();
       if (counts[tables_->order[m]].wide) {
         keep_full(rows[m].at<const std::uint32_t>(first), full, size, mask);
       } else {
@@ -210,9 +225,8 @@ void Fusion::interval(std::span<const CountsView> counts, Shape shape, double le
   for_each_run(shape, dense, threads, [&](std::size_t first, std::size_t size) {
     auto* from = lows.at<float>(first);
     auto* to = highs.at<float>(first);
-    if (!intervals->find(runs_from(first, *tables_, rows, counts).data(), size, from, to)) {
-      refuse_overfull(*tables_, rows, shape);
-    }
+    with_sums(*tables_, rows, counts, first, size, shape,
+              [&](const CountsRun* sums) { return intervals->find(sums, size, from, to); });
     if (maps == nullptr && dark == 0) return;
     const Correction correction =
         maps != nullptr ? maps->correction(first, dark, 0) : Correction{nullptr, nullptr, dark, 0};
@@ -230,10 +244,9 @@ void Fusion::misfit(std::span<const CountsView> counts, Shape shape, ImageView<f
   const PixelMaps* maps = PixelMaps::of(processing, shape);
   const auto misfit = cached_misfit(*tables_, threads);
   for_each_run(shape, all_dense(rows, target), threads, [&](std::size_t first, std::size_t size) {
-    if (!misfit->find(runs_from(first, *tables_, rows, counts).data(), size,
-                      target.at<float>(first))) {
-      refuse_overfull(*tables_, rows, shape);
-    }
+    with_sums(*tables_, rows, counts, first, size, shape, [&](const CountsRun* sums) {
+      return misfit->find(sums, size, target.at<float>(first));
+    });
     set_bad(maps, first, size, target.at<float>(first), 0);
   });
 }

@@ -22,10 +22,11 @@ class Sample {
       : rates(places.size()) {
     std::vector<CountsRun> runs;
     counts.reserve(rows.size());
-    for (const Rows& bracket : rows) {
+    for (std::size_t m = 0; m < rows.size(); ++m) {
       std::vector<std::uint32_t>& own = counts.emplace_back(places.size());
+      const std::uint32_t full = tables.estimate_lookups[m].full;
       std::ranges::transform(places, own.begin(),
-                             [&](std::size_t at) { return bracket.count(at); });
+                             [&](std::size_t at) { return std::min(rows[m].count(at), full); });
       runs.push_back({own.data(), true});
     }
     FuseLookup lookup = tables.lookup;
@@ -45,8 +46,7 @@ class Sample {
 
 /// The rate that a bracket gives for a full sum.
 float top_of(const FusionTables& tables, std::size_t m) {
-  const auto [seconds, frames] = tables.key.schedule[tables.order[m]];
-  return static_cast<float>(tables.estimates.at(frames).highest() / seconds);
+  return static_cast<float>(tables.estimates[m]->highest() / tables.brackets[m].seconds);
 }
 
 /// Two brackets' estimates, totalled over pixels with weights by what each says of their ratio.
@@ -112,8 +112,8 @@ std::optional<Disagreement> find_disagreement(const FusionTables& tables, const 
   const auto seconds = [&](std::size_t m) { return tables.key.schedule[tables.order[m]].seconds; };
   for (std::size_t m = 0, n = 1; n < tables.order.size(); ++m, ++n) {
     // Estimates from few counts are biased.
-    const double fewest =
-        std::min(tables.estimate_lookups[m].full, tables.estimate_lookups[n].full);
+    const double fewest = std::min(tables.brackets[m].full(), tables.brackets[n].full()) /
+                          tables.brackets[m].response->scale();
     const double tolerance = 0.08 + 3 / fewest;
     const auto [dim, bright] = compare(tables, sample, m, n);
     for (const Comparison* part : {&dim, &bright}) {
@@ -140,12 +140,13 @@ std::optional<Gap> find_gap(const FusionTables& tables, const Sample& sample) {
     const float top = top_of(tables, m);
     if (std::min({snr(1.05F * top), snr(1.25F * top), snr(1.5F * top), snr(2 * top)}) > 1.5F)
       continue;
+    const std::uint32_t saturation = tables.brackets[m].saturation();
     std::size_t lost = 0;
     for (std::size_t i = 0; i < sample.rates.size(); ++i) {
       const float shorter = sample.estimates[m + 1][i];
       const bool is_seen =
           shorter > 2 * top && (snr(shorter) > 3 || shorter > 0.2F * top_of(tables, m + 1));
-      lost += sample.counts[m][i] == tables.estimate_lookups[m].full && !is_seen ? 1 : 0;
+      lost += sample.counts[m][i] >= saturation && !is_seen ? 1 : 0;
     }
     const double share = static_cast<double>(lost) / static_cast<double>(sample.rates.size());
     if (share > (worst ? worst->share : 0.02)) {

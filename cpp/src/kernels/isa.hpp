@@ -7,7 +7,8 @@ namespace qishdr::detail::QISHDR_ISA {
 
 std::uint32_t sum_uint8(const Strip& strip, const Sink& sink);
 std::uint32_t sum_uint16(const Strip& strip, const Sink& sink);
-std::uint32_t sum_analogue(const Strip& strip, const Rounding& rounding, const Sink& sink);
+std::uint32_t sum_analogue(const Strip& strip, const Conversion& conversion, const Sink& sink);
+std::uint32_t sum_floats(const Strip& strip, const Conversion& conversion, const Sink& sink);
 void sum_packed(const Strip& strip, bool high_bit_first, const Sink& sink);
 bool fuse(const FuseLookup& tables, const CountsRun* counts, std::size_t size, float* flux,
           const Correction* correction);

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "kernels/analogue.hpp"
 #include "kernels/layers.hpp"
 #include "kernels/likelihood.hpp"
 #include "kernels/motion.hpp"
@@ -24,18 +25,10 @@ struct Strip {
 };
 
 /// Takes a strip's sums, a block at a time: `size` samples from `first` on. Sums are uint32 for
-/// uint16 frames and otherwise uint16, eight for each packed byte.
+/// uint16 and float frames, and otherwise uint16, eight for each packed byte.
 struct Sink {
   void (*add)(void* context, const void* sums, std::size_t first, std::size_t size);
   void* context;
-};
-
-/// A sample's photon number is floor(sample x scale + shift), clipped to between 0 and `most`.
-/// Before clipping, it fits 32 bits.
-struct Rounding {
-  double scale;
-  double shift;
-  std::int32_t most;
 };
 
 // Memory reaches full speed only on long runs, so strips are as long as the L2 cache allows.
@@ -188,10 +181,11 @@ struct BlockPass {
 
 struct Kernels {
   const char* name;
-  /// These three return the highest sample.
+  /// These four return the highest count. Of soft counts, it is the next whole photon above that.
   std::uint32_t (*sum_uint8)(const Strip& strip, const Sink& sink);
   std::uint32_t (*sum_uint16)(const Strip& strip, const Sink& sink);
-  std::uint32_t (*sum_analogue)(const Strip& strip, const Rounding& rounding, const Sink& sink);
+  std::uint32_t (*sum_analogue)(const Strip& strip, const Conversion& conversion, const Sink& sink);
+  std::uint32_t (*sum_floats)(const Strip& strip, const Conversion& conversion, const Sink& sink);
   void (*sum_packed)(const Strip& strip, bool high_bit_first, const Sink& sink);
   /// Returns false if a count is above its bracket's full sum. `correction` may be null.
   bool (*fuse)(const FuseLookup& tables, const CountsRun* counts, std::size_t size, float* flux,

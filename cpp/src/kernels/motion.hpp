@@ -88,9 +88,10 @@ struct ResponseLookup {
   const CellIndex* cells;
   const float* rows;
   std::size_t exposures;
-  /// For each exposure, the rate at start_points even steps of the mean from 0 to `max_count`.
+  /// For each exposure, the rate at start_points even steps of the mean from 0 to its top.
   const float* starts;
-  float max_count;
+  /// For each exposure, the mean of a saturated pixel.
+  const float* tops;
   float dark;
   /// The variance is never taken at a lower rate, where a noiseless model would claim certainty.
   float faintest;

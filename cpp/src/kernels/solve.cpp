@@ -50,7 +50,7 @@ class Pixels {
     for (std::size_t m = 0; m < table.exposures; ++m) {
       const auto count = load<Floats>(rows[m].count + first);
       const Floats inverse = 1 / max(count, splat(1e-6F));
-      mean_[m] = min(load<Floats>(rows[m].sum + first) * inverse, splat(table.max_count));
+      mean_[m] = min(load<Floats>(rows[m].sum + first) * inverse, splat(table.tops[m]));
       frames_[m] = count * count / max(load<Floats>(rows[m].noise + first), splat(1e-12F));
       // A sliver of a frame is not a whole one, though its variance is the same.
       frames_[m] = min(frames_[m], 4 * count);
@@ -90,13 +90,13 @@ class Pixels {
 
   /// A full sum has no estimate, so it counts as half a count less.
   [[nodiscard]] Floats short_of_full(std::size_t m) const {
-    return min(mean_[m], table_.max_count - 0.5F / max(frames_[m], splat(1)));
+    return min(mean_[m], table_.tops[m] - 0.5F / max(frames_[m], splat(1)));
   }
 
   /// The estimate of the longest exposure that is not nearly full, or else of the shortest.
   [[nodiscard]] Floats start(std::size_t begin, std::size_t end) const {
     constexpr float steps = start_points - 1;
-    Floats mean = {};
+    Floats share = {};
     Ints first = {};
     Ints found = {};
     Ints has_one = {};
@@ -105,13 +105,12 @@ class Pixels {
       const Ints is_empty = mean_[m] * frames_[m] < 0.5F;
       const Ints take = ~found & (frames_[m] > 0.01F) & ~(has_one & is_empty);
       has_one |= take;
-      mean = take ? short_of_full(m) : mean;
+      share = take ? short_of_full(m) * (1 / table_.tops[m]) : share;
       first = take ? static_cast<std::int32_t>(m * start_points) - Ints{} : first;
-      found |= take & ((table_.max_count - mean_[m]) * frames_[m] > 0.9F) &
-               (mean_[m] < 0.99F * table_.max_count);
+      found |= take & ((table_.tops[m] - mean_[m]) * frames_[m] > 0.9F) &
+               (mean_[m] < 0.99F * table_.tops[m]);
     }
-    const Floats place =
-        min(max(mean * (steps / table_.max_count), Floats{}), splat(steps - 0.01F));
+    const Floats place = min(max(share * steps, Floats{}), splat(steps - 0.01F));
     const Ints cell = __builtin_convertvector(place, Ints);
     std::int32_t offsets[lanes];
     store(offsets, first + cell);

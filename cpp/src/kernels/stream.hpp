@@ -29,15 +29,20 @@ T* held(T* pointer) {
 /// Hardware prefetch restarts at every page and every new frame; ours runs through both.
 inline constexpr std::size_t prefetch_distance = 1024;
 
-/// stream() for frames that are not evenly spaced, each of which needs its own address.
+/// stream() in less code, with an address for each frame, so they need not be evenly spaced.
 template <int Frames, class Use>
 [[gnu::always_inline]] inline void stream_chosen(const Strip& strip, std::size_t bytes,
                                                  std::size_t first, const Use& use) {
   const std::uint8_t* sources[Frames];
   for (int f = 0; f < Frames; ++f) sources[f] = frame_at(strip, first + f);
   const std::size_t vectors = bytes / vector_bytes;
+  // Near its end, the same strip of the next frames is fetched.
+  const std::size_t next = min(first + Frames, strip.frames - 1);
+  const std::ptrdiff_t onwards =
+      frame_at(strip, next) - sources[0] - static_cast<std::ptrdiff_t>(bytes);
   for (std::size_t i = 0; i < vectors; ++i) {
-    const std::size_t ahead = min(i * vector_bytes + prefetch_distance, bytes - 1);
+    const std::size_t place = i * vector_bytes + prefetch_distance;
+    const auto ahead = static_cast<std::ptrdiff_t>(place) + (place < bytes ? 0 : onwards);
     Words inputs[Frames];
 #pragma GCC unroll 8
     for (int f = 0; f < Frames; ++f) {

@@ -9,21 +9,22 @@
 namespace qishdr::detail {
 namespace {
 
-std::vector<std::uint32_t> sorted_sums(const Likelihood& likelihood, Exposure exposure,
-                                       double rate) {
-  const Response& response = likelihood.response();
+std::vector<std::uint32_t> sorted_sums(Sensor sensor, const BracketModel& exposure, double rate) {
+  const Response& response = *exposure.response;
   const double theta = rate * exposure.seconds;
   // The sum of a few clipped frames is too unlike any distribution of the same mean and variance.
   const bool clips_high = std::abs(theta - response.knee()) < 4 * response.knee_width();
-  const double noise = likelihood.sensor().read_noise;
-  const bool clips_low = noise > 0.5 && theta < 4 * noise;
+  const double noise = sensor.read_noise;
+  // So is that of a few soft counts, which are nearly whole.
+  const bool clips_low = sensor.counting == Counting::soft ? theta * exposure.count() < 10
+                                                           : noise > 0.5 && theta < 4 * noise;
   const bool is_lumpy =
       response.max_count() > 1 && exposure.frames <= 16 && (clips_high || clips_low);
   if (!is_lumpy) return likely_sums(response, exposure.frames, theta);
-  Sensor sensor = likelihood.sensor();
   sensor.dark_current = 0;
   std::vector<std::uint32_t> sums(likely_count);
-  simulate_sum(sensor, std::vector(likely_count, rate), exposure, 0, sums, 1);
+  simulate_sum(sensor, std::vector(likely_count, rate), {exposure.seconds, exposure.frames}, 0,
+               sums, 1);
   std::ranges::sort(sums);
   return sums;
 }
@@ -33,7 +34,7 @@ std::vector<std::uint32_t> sorted_sums(const Likelihood& likelihood, Exposure ex
 Draws::Draws(const Likelihood& likelihood, double rate)
     : brackets_(likelihood.schedule().size()), sums_(brackets_ * likely_count) {
   for (std::size_t m = 0; m < brackets_; ++m) {
-    const auto sums = paired(sorted_sums(likelihood, likelihood.schedule()[m], rate), m);
+    const auto sums = paired(sorted_sums(likelihood.sensor(), likelihood.schedule()[m], rate), m);
     for (std::size_t i = 0; i < likely_count; ++i) sums_[i * brackets_ + m] = sums[i];
   }
 }

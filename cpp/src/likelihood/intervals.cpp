@@ -29,8 +29,8 @@ Intervals::Intervals(const Sensor& sensor, std::span<const Exposure> schedule, d
                      int threads)
     : model_(sensor, schedule), rates_(model_.rates().begin(), model_.rates().end()) {
   calibrate(level, threads);
-  for (const Exposure& exposure : schedule) {
-    brackets_.emplace_back().full = static_cast<std::uint32_t>(exposure.frames * sensor.max_count);
+  for (const BracketModel& bracket : model_.schedule()) {
+    brackets_.emplace_back().full = bracket.full();
   }
   const Combinations all(brackets_);
   lows_.resize(all.size);

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "tables/rate_grid.hpp"
-
 namespace qishdr::detail {
 namespace {
 
@@ -26,7 +24,7 @@ Statistics frame_at(const Response& response, double theta) {
 }  // namespace
 
 Likelihood::Likelihood(const Sensor& sensor, std::span<const Exposure> schedule)
-    : sensor_(sensor), response_(sensor), schedule_(schedule.begin(), schedule.end()) {
+    : sensor_(sensor), schedule_(model_of(sensor, schedule)) {
   place_nodes();
   terms_.resize((schedule_.size() + 1) * nodes());
   constants_.resize(schedule_.size() * nodes());
@@ -34,7 +32,7 @@ Likelihood::Likelihood(const Sensor& sensor, std::span<const Exposure> schedule)
   double full = 0;
   for (std::size_t m = 0; m < schedule_.size(); ++m) {
     integrate(m);
-    full += static_cast<double>(schedule_[m].frames) * response_.max_count();
+    full += schedule_[m].full();
   }
   guess_scale_ = std::min(most_guesses / full, 1.0);
   for (std::size_t node = 0; static_cast<double>(guesses_.size()) <= full * guess_scale_ + 1;) {
@@ -51,32 +49,40 @@ Likelihood::Likelihood(const Sensor& sensor, std::span<const Exposure> schedule)
 
 void Likelihood::place_nodes() {
   // Below this rate nothing changes: it is lost in the dark noise, or gives no count at all.
-  const Statistics dark = response_.at(0);
+  const Statistics dark = schedule_.front().response->at(0);
   const double faint =
       1e-3 / total_time(schedule_) + std::min(dark.variance, 1.0) / schedule_.front().seconds;
-  for (double rate = 1e-6 / total_time(schedule_), misses = 1;
-       misses > 1e-9 || nodes() < likelihood_window;) {
+  bool all_full = false;
+  for (double rate = 1e-6 / total_time(schedule_); !all_full || nodes() < likelihood_window;) {
+    all_full = true;
     double information = 1e-200;
     double bend = 0;
     double grainy_information = 0;
     double knee_step = rate + faint;
-    for (const auto [seconds, whole_frames] : schedule_) {
-      const auto frames = static_cast<double>(whole_frames);
-      const Statistics frame = frame_at(response_, rate * seconds);
+    for (const BracketModel& bracket : schedule_) {
+      const Response& response = *bracket.response;
+      const double seconds = bracket.seconds;
+      const double frames = bracket.count();
+      if (response.is_cut_short() && rate * seconds > response.blind()) continue;
+      const Statistics frame = frame_at(response, rate * seconds);
       const double own = frames * std::pow(seconds * frame.slope, 2) / frame.variance;
       information += own;
       if (frame.slope > 0) bend += own * seconds * std::abs(frame.bend / frame.slope);
-      misses = frames * frame.deficit;
-      const double counts = frames * (response_.dark_mean() + frame.rise);
-      const bool is_filling = frame.deficit < 3 * response_.knee_width() && response_.knee() > 1;
-      if (std::min(counts, misses) < fewest_smooth_counts || (is_filling && frames < 100)) {
+      const double misses = frames * frame.deficit;
+      all_full = all_full && misses <= 1e-9;
+      const double counts = frames * (response.dark_mean() + frame.rise);
+      const bool is_filling = frame.deficit < 3 * response.knee_width() && response.knee() > 1;
+      // A dead time makes the counts so regular that their sum takes only a few values.
+      const bool is_regular = frames * frame.variance < fewest_smooth_counts / 4;
+      if (std::min(counts, misses) < fewest_smooth_counts || (is_filling && frames < 100) ||
+          is_regular) {
         grainy_information += own;
       }
       // A step must not jump over a bracket's knee.
       const double to_knee =
-          std::max(response_.knee() - 3 * response_.knee_width() - rate * seconds, 0.0);
+          std::max(response.knee() - 3 * response.knee_width() - rate * seconds, 0.0);
       if (misses > 1e-3)
-        knee_step = std::min(knee_step, (to_knee + 4 * response_.knee_width()) / seconds);
+        knee_step = std::min(knee_step, (to_knee + 4 * response.knee_width()) / seconds);
     }
     const double sigma = 1 / std::sqrt(information);
     const double scale = std::min(knee_step, information / std::max(bend, 1e-300));
@@ -92,14 +98,15 @@ void Likelihood::place_nodes() {
 // The slope is (sum - expected sum) / variance, by the mean. Between two nodes the variance is
 // taken to be linear in the mean, which is exact towards both darkness and saturation.
 void Likelihood::integrate(std::size_t m) {
-  const auto frames = static_cast<double>(schedule_[m].frames);
+  const Response& response = *schedule_[m].response;
+  const double frames = schedule_[m].count();
   double* factors = &terms_[(m + 1) * nodes()];
   double* constants = &constants_[m * nodes()];
   Statistics before = {};
   for (std::size_t k = 0; k < nodes(); ++k) {
-    const Statistics frame = frame_at(response_, rates_[k] * schedule_[m].seconds);
-    const double mean = response_.dark_mean() + frame.rise;
-    expected_[m * nodes() + k] = frames * mean;
+    const Statistics frame = frame_at(response, rates_[k] * schedule_[m].seconds);
+    const double mean = response.dark_mean() + frame.rise;
+    expected_[m * nodes() + k] = response.scale() * frames * mean;
     if (k > 0) {
       const double change =
           frame.deficit < frame.rise ? before.deficit - frame.deficit : frame.rise - before.rise;
@@ -109,7 +116,7 @@ void Likelihood::integrate(std::size_t m) {
                                        : (frame.variance - before.variance) / growth;
       const double way =
           is_level ? 0.5 : (variance - before.variance) / (frame.variance - before.variance);
-      factors[k] = factors[k - 1] + change / variance;
+      factors[k] = factors[k - 1] + change / variance / response.scale();
       constants[k] = constants[k - 1] - frames * (mean - (1 - way) * change) * change / variance;
     }
     terms_[k] += constants[k];

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "kernels/likelihood.hpp"
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 
 namespace qishdr::detail {
 
@@ -32,8 +32,7 @@ class Likelihood {
   Likelihood(const Sensor& sensor, std::span<const Exposure> schedule);
 
   [[nodiscard]] const Sensor& sensor() const { return sensor_; }
-  [[nodiscard]] const Response& response() const { return response_; }
-  [[nodiscard]] std::span<const Exposure> schedule() const { return schedule_; }
+  [[nodiscard]] const ScheduleModel& schedule() const { return schedule_; }
   [[nodiscard]] std::size_t nodes() const { return rates_.size(); }
   [[nodiscard]] const std::vector<double>& rates() const { return rates_; }
   /// The standard deviation of an efficient estimate.
@@ -60,8 +59,7 @@ class Likelihood {
   [[nodiscard]] Peak climb(const Function& value_at, std::size_t node) const;
 
   Sensor sensor_;
-  Response response_;
-  std::vector<Exposure> schedule_;
+  ScheduleModel schedule_;
   std::vector<double> rates_;
   std::vector<double> sigmas_;
   std::vector<bool> parabolic_;

@@ -14,9 +14,7 @@ constexpr std::size_t most_marks = 256;
 /// The chances that a normal variable stays within 1, 2 and 3 standard deviations.
 constexpr std::array<double, 3> chances = {0.6827, 0.9545, 0.9973};
 
-double full_sum(const Likelihood& model, std::size_t m) {
-  return static_cast<double>(model.schedule()[m].frames) * model.response().max_count();
-}
+double full_sum(const Likelihood& model, std::size_t m) { return model.schedule()[m].full(); }
 
 }  // namespace
 

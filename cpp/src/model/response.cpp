@@ -3,10 +3,16 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numbers>
+
+#include "model/soft_counter.hpp"
 
 namespace qishdr::detail {
 namespace {
+
+constexpr double blind_widths = 60;
+/// Beyond this many photons in a dead time, a count says too little, and depends too much on the
+/// dead time's exact length.
+constexpr double most_photons_a_dead_time = 100;
 
 /// Partial moments of n = round(Normal(0, sigma^2)) beyond each j >= 0.
 class NoiseTails {
@@ -45,31 +51,23 @@ class NoiseTails {
 
 }  // namespace
 
-double poisson(std::size_t count, double theta) {
-  const auto k = static_cast<double>(count);
-  if (count < 24) {
-    // exp(-theta) alone underflows before the product does.
-    const double half = std::exp(-theta / 2);
-    double p = half;
-    for (std::size_t i = 1; i <= count; ++i) p *= theta / static_cast<double>(i);
-    return p * half;
-  }
-  // k log(theta) - theta - log(k!) cancels for large k, so expand about theta = k (Stirling).
-  const double r = 1 / (k * k);
-  const double stirling = (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / k;
-  const double excess = (theta - k) / k;
-  return std::exp(k * (std::log1p(excess) - excess) - stirling) /
-         std::sqrt(2 * std::numbers::pi * k);
-}
-
-double noise_tail(double x, double sigma) {
-  if (sigma == 0) return x <= 0 ? 1 : 0;
-  return std::erfc(x / (sigma * std::numbers::sqrt2)) / 2;
-}
-
-Response::Response(const Sensor& sensor) : sensor_(sensor) {
+Response::Response(const Sensor& sensor, double seconds) : sensor_(sensor) {
   validate(sensor);
-  if (sensor.max_count == 1) {
+  if (depends_on_exposure(sensor)) {
+    const DeadTime counter(sensor.dead_time, seconds, sensor.max_count);
+    sensor_.max_count = counter.max_count();
+    if (counter.max_count() > 1) {
+      use_dead_time(counter);
+      return;
+    }
+  }
+  knee_ = sensor_.max_count == 1 ? std::ceil(sensor.threshold) : max_count();
+  knee_width_ = std::sqrt(knee_ + sensor.read_noise * sensor.read_noise);
+  blind_ = knee_ + blind_widths * knee_width_;
+  blind_mean_ = max_count();
+  if (sensor.counting == Counting::soft) {
+    tabulate_soft();
+  } else if (sensor_.max_count == 1) {
     tabulate_binary();
   } else {
     tabulate_counting();
@@ -119,12 +117,46 @@ void Response::tabulate_counting() {
   }
 }
 
-double Response::knee() const {
-  return sensor_.max_count == 1 ? std::ceil(sensor_.threshold) : max_count();
+void Response::tabulate_soft() {
+  const SoftCounter counter(sensor_.read_noise, sensor_.max_count);
+  const SoftStatistics statistics(counter);
+  const std::size_t full = sensor_.max_count;
+  const std::size_t reach = statistics.reach();
+  // Clear of both ends and of the late first step, the staircase repeats itself.
+  const std::size_t usual = reach + 2;
+  given_.resize(full + reach + 1);
+  for (std::size_t k = 0; k + 1 < given_.size(); ++k) {
+    const bool repeats = k > usual && k + reach < full;
+    given_[k] = repeats ? given_[k - 1] : statistics.given(k);
+    given_[k].deficit -= repeats ? 1 : 0;
+  }
+  for (std::size_t k = 0; k + 1 < given_.size(); ++k) {
+    given_[k].slope = given_[k].deficit - given_[k + 1].deficit;
+  }
+  dark_mean_ = given_[0].rise;
+  given_[0].rise = 0;
+  if (usual + reach >= full) return;
+  noise_mean_ = max_count() - given_[usual].deficit - static_cast<double>(usual);
+  noise_variance_ = given_[usual].variance;
 }
 
-double Response::knee_width() const {
-  return std::sqrt(knee() + sensor_.read_noise * sensor_.read_noise);
+void Response::use_dead_time(const DeadTime& counter) {
+  dead_time_ = counter;
+  const double limit = most_photons_a_dead_time / counter.share();
+  knee_ = counter.filling_theta();
+  knee_width_ = knee_ / std::sqrt(max_count());
+  blind_ = std::min(knee_ + blind_widths * knee_width_, limit);
+  const Statistics last = at(blind_);
+  is_cut_short_ = last.deficit > 1e-12;
+  blind_mean_ = is_cut_short_ ? last.rise : max_count();
+  if (knee_ < limit) return;
+  knee_ = limit;
+  knee_width_ = limit / 2;
+}
+
+bool Response::is_intricate() const {
+  // A high threshold makes the response a steep power of theta, and a dead time a staircase.
+  return dead_time_ || (max_count() == 1 && knee() > 1);
 }
 
 bool Response::is_linear(double theta) const {
@@ -135,8 +167,10 @@ bool Response::is_linear(double theta) const {
 // Sums over the number of electrons, outwards from the likeliest. Each sum has terms of one sign
 // (they are the incomplete gamma series of Theorem 1), so it keeps its relative precision.
 Statistics Response::at(double theta) const {
+  if (dead_time_) return dead_time_->at(theta);
   if (is_linear(theta)) {
-    return {theta - dark_mean_, max_count() - theta, theta + noise_variance_, 1};
+    const double mean = theta + noise_mean_;
+    return {mean - dark_mean_, max_count() - mean, theta + noise_variance_, 1};
   }
   const std::size_t last = given_.size() - 1;
   const bool beyond = theta >= static_cast<double>(last);
@@ -193,9 +227,10 @@ double Response::invert(double mean) const {
   if (mean <= dark_mean_) return 0;
   if (mean >= max_count()) return std::numeric_limits<double>::infinity();
   const double odds = (mean - dark_mean_) / (max_count() - mean);
-  // The slope is at most 1, so theta is at least the rise.
-  double low = mean - dark_mean_;
-  double high = knee() + 40 * knee_width();
+  // The slope is at most 1, so theta is at least the rise. Soft counts can be a little steeper.
+  double low = (mean - dark_mean_) / (sensor_.counting == Counting::soft ? 2 : 1);
+  double high =
+      dead_time_ ? blind_widths * dead_time_->filling_theta() : knee() + 40 * knee_width();
   double theta = low;
   for (int step = 0; step < 200; ++step) {
     const Statistics s = at(theta);

@@ -28,20 +28,21 @@ Cumulative counting_distribution(double mean, double variance) {
   return found;
 }
 
-}  // namespace
-
-std::vector<std::uint32_t> sum_quantiles(const Response& response, std::uint64_t frames,
-                                         double theta, std::span<const double> chances,
-                                         double widest) {
-  const auto count = static_cast<double>(frames);
+/// Above a standard deviation of `widest`, a narrower distribution is stretched, to save time. The
+/// sums come in steps of up to `coarsest`, as far as their variance allows.
+std::vector<std::uint32_t> quantiles(const Response& response, std::uint64_t frames, double theta,
+                                     std::span<const double> chances, double widest,
+                                     double coarsest) {
+  const double count = static_cast<double>(frames) * response.scale();
   const double full = count * response.max_count();
   const Statistics frame = response.at(std::min(theta, response.blind()));
   // Counting from the nearer end keeps the distribution clear of the other.
   const double level = response.dark_mean() + frame.rise;
   const bool bright = frame.deficit < level;
   const double mean = count * (bright ? frame.deficit : level);
-  const double variance = count * frame.variance;
-  const double stretch = std::max(std::sqrt(variance) / widest, 1.0);
+  const double variance = count * response.scale() * frame.variance;
+  const double step = mean > 0 ? std::clamp(variance / mean, 1.0, coarsest) : 1;
+  const double stretch = std::max(std::sqrt(variance) / widest, step);
   const Cumulative distances =
       std::min(mean, variance) > 1e-30
           ? counting_distribution(mean / stretch, variance / stretch / stretch)
@@ -59,12 +60,20 @@ std::vector<std::uint32_t> sum_quantiles(const Response& response, std::uint64_t
   return sums;
 }
 
+}  // namespace
+
+std::vector<std::uint32_t> sum_quantiles(const Response& response, std::uint64_t frames,
+                                         double theta, std::span<const double> chances) {
+  return quantiles(response, frames, theta, chances, 1e5, 1);
+}
+
 std::vector<std::uint32_t> likely_sums(const Response& response, std::uint64_t frames,
                                        double theta) {
   std::vector<double> chances(likely_count);
   for (std::size_t i = 0; i < likely_count; ++i)
     chances[i] = (static_cast<double>(i) + 0.5) / likely_count;
-  return sum_quantiles(response, frames, theta, chances, 50);
+  // Soft counts are nearly whole, so a sum of few photons is often none at all.
+  return quantiles(response, frames, theta, chances, 50, response.scale());
 }
 
 // The steps are powers of one number, which makes a Korobov lattice.

@@ -11,11 +11,9 @@ namespace qishdr::detail {
 
 /// The sums that a bracket stays at or below with each of these chances, which ascend. They come
 /// from the binomial, Poisson or negative binomial distribution that has the sum's mean and
-/// variance; at 1 bit that is the sum's own. Above a standard deviation of `widest`, a narrower one
-/// is stretched, to save time.
+/// variance; at 1 bit that is the sum's own.
 std::vector<std::uint32_t> sum_quantiles(const Response& response, std::uint64_t frames,
-                                         double theta, std::span<const double> chances,
-                                         double widest);
+                                         double theta, std::span<const double> chances);
 
 /// A prime, so that any step runs through all the likely sums.
 inline constexpr std::size_t likely_count = 2039;

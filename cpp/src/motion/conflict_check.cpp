@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/response.hpp"
+
 namespace qishdr::detail {
 
 std::optional<ExposureConflict> find_conflict(const Merge& merge, const Timeline& timeline,
@@ -19,8 +21,9 @@ std::optional<ExposureConflict> find_conflict(const Merge& merge, const Timeline
       bool is_whole = true;
       for (std::size_t m = 0; m < schedule.size(); ++m) is_whole = is_whole && kept(m) > 0.8;
       for (std::size_t m = 0; is_whole && m < schedule.size(); ++m) {
-        const auto full = static_cast<double>(schedule[m].frames * sensor.max_count);
-        const double sum = merge.sums[m * merge.colours][y][x] / kept(m);
+        const auto full = static_cast<double>(schedule[m].frames * highest_count(sensor));
+        const double sum = merge.sums[m * merge.colours][y][x] *
+                           static_cast<double>(count_scale(sensor)) / kept(m);
         sums[m].push_back(static_cast<std::uint32_t>(std::clamp(std::round(sum), 0.0, full)));
       }
     }

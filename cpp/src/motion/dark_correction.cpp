@@ -12,7 +12,7 @@ constexpr double least_room = 0.1;
 
 DarkCorrection::DarkCorrection(const Sensor& sensor, const PixelMaps& maps, Shape shape,
                                double usual_rate, double seconds)
-    : shape_(shape), max_count_(sensor.max_count), curve_(sensor) {
+    : shape_(shape), curve_(sensor, seconds), max_count_(curve_.top()) {
   const double usual_room = max_count_ - curve_.mean_at(usual_rate * seconds);
   std::vector<std::uint8_t> blinded;
   for (const float dark : maps.dark) {

@@ -22,8 +22,8 @@ class DarkCorrection {
 
  private:
   Shape shape_;
-  double max_count_;
   MeanCurve curve_;
+  double max_count_;
   /// With one bit, the factor on the misses. With more, the pixel's theta above the usual.
   std::vector<float> changes_;
   std::vector<float> noise_;

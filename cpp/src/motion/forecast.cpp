@@ -66,7 +66,7 @@ void imply_row(const Merge& fine, const ResponseLookup& table, std::size_t expos
     const float* sum = fine.sums[m * fine.colours + colour][y];
     rows.push_back({sum, count, count, nullptr, nullptr, nullptr});
     for (std::size_t x = 0; x < width; ++x)
-      misses[x] += positive(count[x] - sum[x] / table.max_count);
+      misses[x] += positive(count[x] - sum[x] / table.tops[m]);
   }
   kernels().motion.solve_rates(table, rows.data(), true, width, rate, rate_error);
   kernels().motion.respond(table, exposure, rate, width, mean, variance, slope);
@@ -75,7 +75,8 @@ void imply_row(const Merge& fine, const ResponseLookup& table, std::size_t expos
     const float bound = 2 / (misses[x] + 0.05F);
     const float relative = 0.05F + bound * bound;
     const float spread = rate_error[x] + relative * relative * rate[x] * rate[x];
-    error[x] = std::min(slope[x] * slope[x] * spread, 4 * table.max_count * table.max_count);
+    error[x] =
+        std::min(slope[x] * slope[x] * spread, 4 * table.tops[exposure] * table.tops[exposure]);
   }
 }
 
@@ -113,7 +114,7 @@ const Forecast::Frame& Forecast::frame(std::size_t exposure) {
   found = {zeros, zeros, zeros};
   const Implied& implied = implied_[exposure];
   const bool is_implied = !implied.means.empty();
-  const float most = responses_.lookup().max_count;
+  const float most = responses_.lookup().tops[exposure];
   Plane mean = zeros;
   Plane frames = zeros;
   for (std::size_t c = 0; c < coarse_.colours; ++c) {
@@ -128,7 +129,7 @@ const Forecast::Frame& Forecast::frame(std::size_t exposure) {
     // A variance from one pixel's own mean would follow its noise, and bias the weights.
     mean.extend();
     const Plane smooth = smoothed(mean);
-    Plane variances = responses_.variances(smooth);
+    Plane variances = responses_.variances(smooth, exposure);
     pattern_.adjust(variances, smooth, exposure, c);
     for_pixels(
         [most](float& total, float& error, float variance, float all) {

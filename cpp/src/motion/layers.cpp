@@ -68,9 +68,11 @@ class RowWriter {
     put("coverage", out_.coverage,
         [&](std::size_t x) { return std::min(frames[x] / all_frames, 1.0F); });
     put("saturated", out_.saturated, [&](std::size_t x) {
-      return std::ranges::all_of(rows_, [&](const MergedRow& row) {
-        return row.count[x] * table.max_count * (1 - 1e-6F) - row.sum[x] < 0.5F;
-      });
+      bool is_full = true;
+      for (std::size_t m = 0; m < exposures_ && is_full; ++m) {
+        is_full = rows_[m].count[x] * table.tops[m] * (1 - 1e-6F) - rows_[m].sum[x] < 0.5F;
+      }
+      return is_full;
     });
     for (const ImageView<float>& image : out_.weights)
       put("weights", image, [](auto) { return 0; });
@@ -100,7 +102,7 @@ class RowWriter {
     if (merge_.dark_noise.empty()) return;
     // The dark counts that were taken out have left their noise.
     const float* dark = merge_.dark_noise[m * merge_.colours + colour][y];
-    const bool is_one_bit = responses_.lookup().max_count == 1;
+    const bool is_one_bit = responses_.lookup().tops[m] == 1;
     for (std::size_t x = 0; x < line_.size; ++x) {
       const float inverse = 1 / (count[x] + 1e-6F);
       const float misses = is_one_bit ? positive(count[x] - sum[x] + 0.5F) / (count[x] + 1) : 1;

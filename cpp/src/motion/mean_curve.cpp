@@ -1,34 +1,38 @@
 #include "motion/mean_curve.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "model/response.hpp"
 
 namespace qishdr::detail {
 namespace {
 
-constexpr std::size_t steps = 2048;
+constexpr std::size_t steps = 4096;
 
 }  // namespace
 
-MeanCurve::MeanCurve(const Sensor& sensor) {
-  const Response response(sensor);
-  step_ = (response.knee() + 8 * response.knee_width()) / steps;
+MeanCurve::MeanCurve(const Sensor& sensor, double seconds) {
+  const Response response(sensor, seconds);
+  unit_ = std::min(response.knee() + 8 * response.knee_width(), response.blind()) / steps / steps;
+  top_ = response.blind_mean();
   for (std::size_t i = 0; i <= steps; ++i) {
-    means_.push_back(sensor.max_count - response.at(step_ * static_cast<double>(i)).deficit);
+    means_.push_back(response.max_count() - response.at(node(i)).deficit);
   }
 }
 
 double MeanCurve::mean_at(double theta) const {
-  const double place = std::min(theta / step_, steps - 1e-6);
-  const auto i = static_cast<std::size_t>(std::max(place, 0.0));
-  return means_[i] + (place - static_cast<double>(i)) * (means_[i + 1] - means_[i]);
+  theta = std::min(theta, node(steps));
+  const auto i =
+      std::min(static_cast<std::size_t>(std::sqrt(std::max(theta, 0.0) / unit_)), steps - 1);
+  return std::lerp(means_[i], means_[i + 1], (theta - node(i)) / (node(i + 1) - node(i)));
 }
 
 double MeanCurve::theta_at(double mean) const {
   const auto above = std::upper_bound(means_.begin() + 1, means_.end() - 1, mean);
-  const double rise = std::max(above[0] - above[-1], 1e-9);
-  return step_ * (static_cast<double>(above - means_.begin()) - (above[0] - mean) / rise);
+  const auto i = static_cast<std::size_t>(above - means_.begin());
+  const double step = node(i) - node(i - 1);
+  return node(i) - (above[0] - mean) * step / std::max(above[0] - above[-1], 1e-7 * step);
 }
 
 }  // namespace qishdr::detail

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "kernels/motion.hpp"
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 #include "motion/plane.hpp"
 #include "tables/rate_grid.hpp"
 
@@ -23,16 +23,16 @@ class Responses {
   [[nodiscard]] const ResponseLookup& lookup() const { return lookup_; }
   /// The seconds in the unit of time.
   [[nodiscard]] double unit() const { return unit_; }
-  /// The variance of one frame, of any exposure, at each of these means.
-  [[nodiscard]] Plane variances(Plane means) const;
+  /// The variance of one frame at each of these means.
+  [[nodiscard]] Plane variances(Plane means, std::size_t exposure) const;
 
  private:
   double unit_;
-  std::vector<Exposure> scaled_;
-  Response response_;
+  ScheduleModel scaled_;
   RateGrid grid_;
   CellIndex cells_;
   std::vector<float> rows_;
+  std::vector<float> tops_;
   std::vector<float> starts_;
   /// At the same steps of the mean as `starts_`.
   std::vector<float> variances_;

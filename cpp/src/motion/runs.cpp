@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "model/response.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
+#include "sum/analogue.hpp"
 #include "sum/frame_sum.hpp"
 
 namespace qishdr::detail {
@@ -21,7 +23,7 @@ RunReader::RunReader(const motion::Burst& burst, const Timeline& timeline, const
                      const Processing& processing)
     : burst_(burst),
       timeline_(timeline),
-      max_count_(sensor.max_count),
+      sensor_(sensor),
       colours_{burst.shape, processing.mosaic ? 2U : 1U},
       maps_(PixelMaps::of(processing, burst.shape)),
       dark_(sensor.dark_current) {
@@ -63,7 +65,7 @@ void RunReader::read(std::span<const FrameRange> ranges, std::span<Run> runs, in
   }
   const FrameRange all = {ranges.front().first, ranges.back().end};
   const auto is_narrow = [this](const Part& part) {
-    return part.run->frames[part.exposure] * static_cast<float>(max_count_) <= 0xFFFF;
+    return part.run->frames[part.exposure] * static_cast<float>(highest_count(sensor_)) <= 0xFFFF;
   };
   if (std::ranges::all_of(parts, is_narrow)) {
     sum_parts<std::uint16_t>(parts, all, threads);
@@ -79,7 +81,7 @@ void RunReader::sum_parts(std::span<const Part> parts, FrameRange all, int threa
   const std::size_t start = all.first;
   const std::size_t end = all.end;
   for (std::size_t first = start; first < end;) {
-    FramesView frames = resolve(burst_.read(first, end - first), burst_.shape);
+    FramesView frames = resolve(counted_by(sensor_, burst_.read(first, end - first)), burst_.shape);
     require(frames.frames > 0, "the reader gave no frames at frame ", first);
     frames.frames = std::min(frames.frames, end - first);
     parallel_nested(parts.size(), threads, [&](std::size_t n, int inner) {
@@ -107,9 +109,9 @@ void RunReader::add(const FramesView& frames, std::size_t first, const Part& par
     FramesView some = slice(frames, own[n], count);
     some.frame_stride *= static_cast<std::ptrdiff_t>(step);
     const std::uint32_t peak = sum_frames(some, burst_.shape, counts.data(), threads);
-    require(peak <= max_count_ * timeline_.summed(part.exposure), "the frames from ",
+    require(peak <= highest_count(sensor_) * timeline_.summed(part.exposure), "the frames from ",
             first + own[n], " on hold the value ", peak, ", above the sensor's max_count of ",
-            max_count_,
+            sensor_.max_count,
             "; check the bit depth, and whether the frames are bit-packed, scaled or analogue");
   }
 }
@@ -117,15 +119,18 @@ void RunReader::add(const FramesView& frames, std::size_t first, const Part& par
 template <class Counter>
 void RunReader::finish(const Part& part, const std::vector<Counter>& counts) const {
   Plane* planes = &part.run->sums[part.exposure * colours_.count()];
-  if (maps_ == nullptr) {
+  const std::uint32_t scale = count_scale(sensor_);
+  if (maps_ == nullptr && scale == 1) {
     split(counts.data(), planes);
     return;
   }
   std::vector<float> sums(counts.begin(), counts.end());
+  for (float& sum : sums) sum *= 1 / static_cast<float>(scale);
   if (!dark_corrections_.empty()) {
     dark_corrections_[part.exposure].apply(sums, part.run->frames[part.exposure]);
   }
-  maps_->bad_pixels.fill_mean(Rows("sums", ImageView<float>{sums.data()}, burst_.shape), 1);
+  if (maps_ != nullptr)
+    maps_->bad_pixels.fill_mean(Rows("sums", ImageView<float>{sums.data()}, burst_.shape), 1);
   split(sums.data(), planes);
 }
 

@@ -35,7 +35,7 @@ struct Colours {
   }
 };
 
-/// The sums of some frames that follow each other.
+/// The sums of some frames that follow each other, in photons.
 struct Run {
   /// The sensor's frames of each exposure.
   std::vector<float> frames;
@@ -81,7 +81,7 @@ class RunReader {
 
   const motion::Burst& burst_;
   const Timeline& timeline_;
-  std::uint32_t max_count_;
+  Sensor sensor_;
   Colours colours_;
   const PixelMaps* maps_;
   double dark_;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "model/response.hpp"
+
 namespace qishdr::detail {
 namespace {
 
@@ -16,15 +18,19 @@ SensorPattern::SensorPattern(const RunReader& reader, const Timeline& timeline,
   for (const Plane& plane : reader.dark_noise()) dark_noise_.push_back(halved(plane));
   for (const Exposure& exposure : timeline.schedule()) {
     dark_thetas_.push_back(reader.dark() * exposure.seconds);
+    if (gains_.empty()) continue;
+    const bool is_same = !curves_.empty() && !depends_on_exposure(sensor);
+    curves_.push_back(is_same ? curves_.back()
+                              : std::make_shared<const MeanCurve>(sensor, exposure.seconds));
   }
-  if (!gains_.empty()) curve_.emplace(sensor);
 }
 
 float SensorPattern::flattened(float mean, float gain, std::size_t exposure) const {
-  if (!curve_ || gain == 1 || mean >= max_count_) return mean;
+  const MeanCurve& curve = *curves_[exposure];
+  if (gain == 1 || mean >= curve.top()) return mean;
   const double dark = dark_thetas_[exposure];
-  const double light = (curve_->theta_at(mean) - dark) / std::max(gain, least_gain);
-  return static_cast<float>(curve_->mean_at(dark + light));
+  const double light = (curve.theta_at(mean) - dark) / std::max(gain, least_gain);
+  return static_cast<float>(curve.mean_at(dark + light));
 }
 
 void SensorPattern::flatten(Plane& sums, float frames, std::size_t exposure,

@@ -1,7 +1,7 @@
 // What the calibration maps mean for the coarse images on which motion is measured.
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "motion/mean_curve.hpp"
@@ -27,7 +27,8 @@ class SensorPattern {
 
   std::size_t colours_;
   float max_count_;
-  std::optional<MeanCurve> curve_;
+  /// For each exposure, if there are gains.
+  std::vector<std::shared_ptr<const MeanCurve>> curves_;
   std::vector<double> dark_thetas_;
   /// As the reader's, but coarse.
   std::vector<Plane> gains_;

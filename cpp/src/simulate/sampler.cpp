@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <numbers>
 
-#include "kernels/xoshiro.hpp"
 #include "model/response.hpp"
+#include "simulate/variates.hpp"
 
 namespace qishdr::detail {
 namespace {
 
-/// Every sensor is full for certain at this mean.
+/// Every sensor is full for certain at this mean, or at the second if it has a dead time.
 constexpr double highest_theta = 1e6;
+constexpr double highest_dead_theta = 1e30;
 
 /// SplitMix64's output function.
 std::uint64_t mix(std::uint64_t x) {
@@ -21,56 +21,15 @@ std::uint64_t mix(std::uint64_t x) {
   return x ^ x >> 31;
 }
 
-double uniform(std::uint32_t* state) { return (next_random(state) + 0.5) * 0x1p-32; }
-
-double log_factorial(double k) {
-  if (k < 8) return std::log(std::tgamma(k + 1));
-  return (k + 0.5) * std::log(k) - k + 0.5 * std::log(2 * std::numbers::pi) +
-         (1.0 / 12 - 1 / (360 * k * k)) / k;
-}
-
-double draw_poisson(double theta, std::uint32_t* state) {
-  if (theta < 10) {
-    double p = std::exp(-theta);
-    double rest = uniform(state);
-    int k = 0;
-    while (rest > p && p > 0) {
-      rest -= p;
-      p *= theta / ++k;
-    }
-    return k;
-  }
-  // Hörmann's transformed rejection with squeeze (1993); the constants are his.
-  const double b = 0.931 + 2.53 * std::sqrt(theta);
-  const double a = -0.059 + 0.02483 * b;
-  for (;;) {
-    const double u = uniform(state) - 0.5;
-    const double v = uniform(state);
-    const double edge = 0.5 - std::abs(u);
-    const double k = std::floor((2 * a / edge + b) * u + theta + 0.43);
-    if (edge >= 0.07 && v <= 0.9277 - 3.6224 / (b - 2)) return k;
-    if (k < 0 || (edge < 0.013 && v > edge)) continue;
-    const double hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b);
-    if (std::log(hat) <= k * std::log(theta) - theta - log_factorial(k)) return k;
-  }
-}
-
-/// Marsaglia's polar method.
-double draw_normal(std::uint32_t* state) {
-  for (;;) {
-    const double x = 2 * uniform(state) - 1;
-    const double y = 2 * uniform(state) - 1;
-    const double square = x * x + y * y;
-    if (square < 1) return x * std::sqrt(-2 * std::log(square) / square);
-  }
-}
-
 }  // namespace
 
 SamplerModel::SamplerModel(const Sensor& simulated, Exposure exposure, std::uint64_t seed)
     : sensor(simulated),
       seconds(exposure.seconds),
       stream(mix(mix(seed) ^ std::bit_cast<std::uint64_t>(exposure.seconds))) {
+  if (depends_on_exposure(sensor)) dead_time.emplace(sensor.dead_time, seconds, sensor.max_count);
+  if (sensor.counting == Counting::soft) soft.emplace(sensor.read_noise, sensor.max_count);
+  if (dead_time || soft) return;
   // With this many electrons the output is full to within 2^-32.
   const double certain = sensor.max_count - 1 + sensor.threshold + 6.5 * sensor.read_noise;
   if (sensor.max_count > DrawTile::most_levels || certain > 128) return;
@@ -94,7 +53,8 @@ Sampler::Sampler(const SamplerModel& model, std::span<const double> flux, std::s
       tile_.state[2 * half][i] = static_cast<std::uint32_t>(bits);
       tile_.state[2 * half + 1][i] = static_cast<std::uint32_t>(bits >> 32);
     }
-    theta_[i] = std::min(model.seconds * (flux[i] + model.sensor.dark_current), highest_theta);
+    theta_[i] = std::min(model.seconds * (flux[i] + model.sensor.dark_current),
+                         model.dead_time ? highest_dead_theta : highest_theta);
     if (!model.at_most.empty()) set_thresholds(i);
   }
 }
@@ -114,15 +74,37 @@ void Sampler::set_thresholds(std::size_t pixel) {
   }
 }
 
-std::uint32_t Sampler::draw_one(std::size_t pixel) {
-  const Sensor& sensor = model_.sensor;
+template <class Draw>
+auto Sampler::with_state(std::size_t pixel, const Draw& draw) {
   std::uint32_t state[4];
   for (std::size_t s = 0; s < 4; ++s) state[s] = tile_.state[s][pixel];
-  double signal = draw_poisson(theta_[pixel], state);
-  if (sensor.read_noise > 0) signal += sensor.read_noise * draw_normal(state);
+  const auto value = draw(state);
   for (std::size_t s = 0; s < 4; ++s) tile_.state[s][pixel] = state[s];
+  return value;
+}
+
+double Sampler::draw_signal(std::size_t pixel) {
+  return with_state(pixel, [&](std::uint32_t* state) {
+    const double photons = draw_poisson(theta_[pixel], state);
+    const double noise = model_.sensor.read_noise;
+    return noise > 0 ? photons + noise * draw_normal(state) : photons;
+  });
+}
+
+std::uint32_t Sampler::draw_one(std::size_t pixel) {
+  if (const std::optional<DeadTime>& counter = model_.dead_time) {
+    return with_state(
+        pixel, [&](std::uint32_t* state) { return draw_count(*counter, theta_[pixel], state); });
+  }
+  const double signal = draw_signal(pixel);
+  if (model_.soft) return model_.soft->count(static_cast<float>(signal));
+  const Sensor& sensor = model_.sensor;
   return static_cast<std::uint32_t>(
       std::clamp<double>(signal + 1 - sensor.threshold, 0, sensor.max_count));
+}
+
+void Sampler::draw(float* signals) {
+  for (std::size_t i = 0; i < tile_.size; ++i) signals[i] = static_cast<float>(draw_signal(i));
 }
 
 void Sampler::draw(std::uint32_t* values) {

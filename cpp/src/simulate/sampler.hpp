@@ -3,10 +3,13 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "kernels/kernels.hpp"
+#include "model/dead_time.hpp"
+#include "model/soft_counter.hpp"
 #include "qishdr/sensor.hpp"
 
 namespace qishdr::detail {
@@ -18,6 +21,8 @@ struct SamplerModel {
   Sensor sensor;
   double seconds;
   std::uint64_t stream;
+  std::optional<DeadTime> dead_time;
+  std::optional<SoftCounter> soft;
   /// For each number of electrons, P(output <= y) for each y below max_count.
   /// Empty when there are too many of either, and photons and noise are drawn one by one.
   std::vector<std::array<double, DrawTile::most_levels>> at_most;
@@ -30,11 +35,16 @@ class Sampler {
 
   /// `values` and `sums` hold draw_tile elements.
   void draw(std::uint32_t* values);
+  /// The analogue samples that those values would be counted from.
+  void draw(float* signals);
   /// Returns the highest value.
   std::uint32_t add(std::size_t frames, std::uint32_t* sums);
 
  private:
   void set_thresholds(std::size_t pixel);
+  template <class Draw>
+  auto with_state(std::size_t pixel, const Draw& draw);
+  double draw_signal(std::size_t pixel);
   std::uint32_t draw_one(std::size_t pixel);
 
   const SamplerModel& model_;

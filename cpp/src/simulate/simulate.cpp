@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <mutex>
+#include <type_traits>
 
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
@@ -38,18 +38,21 @@ template <class Sample>
 void simulate_frames(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
                      std::uint64_t seed, std::span<Sample> frames, int threads) {
   const SamplerModel model = checked_model(sensor, flux, exposure, seed);
-  require(sensor.max_count <= std::numeric_limits<Sample>::max(), "max_count ", sensor.max_count,
-          " needs 16-bit frames");
+  constexpr bool is_analogue = std::is_floating_point_v<Sample>;
+  require(is_analogue == (sensor.counting == Counting::soft),
+          "a sensor gives frames of floats if it has soft counting, and otherwise whole numbers");
+  require(static_cast<Sample>(sensor.max_count) == static_cast<double>(sensor.max_count),
+          "max_count ", sensor.max_count, " needs 16-bit frames");
   require_size(frames.size(), flux.size(), exposure.frames);
   parallel_ranges(flux.size(), draw_tile, threads, [&](std::size_t begin, std::size_t end) {
     Sampler sampler(model, flux.subspan(begin, end - begin), begin);
-    Tile values;
+    std::array<std::conditional_t<is_analogue, float, std::uint32_t>, draw_tile> values;
     for (std::size_t frame = 0; frame < exposure.frames; ++frame) {
       if (frame % 256 == 255 && stop_requested()) return;
       sampler.draw(values.data());
       std::transform(values.data(), values.data() + (end - begin),
                      &frames[frame * flux.size() + begin],
-                     [](std::uint32_t value) { return static_cast<Sample>(value); });
+                     [](auto value) { return static_cast<Sample>(value); });
     }
   });
 }
@@ -77,6 +80,11 @@ void simulate(const Sensor& sensor, std::span<const double> flux, Exposure expos
 
 void simulate(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
               std::uint64_t seed, std::span<std::uint16_t> frames, int threads) {
+  simulate_frames(sensor, flux, exposure, seed, frames, threads);
+}
+
+void simulate(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
+              std::uint64_t seed, std::span<float> frames, int threads) {
   simulate_frames(sensor, flux, exposure, seed, frames, threads);
 }
 

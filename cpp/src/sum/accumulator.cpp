@@ -3,15 +3,16 @@
 #include <sys/mman.h>
 
 #include <algorithm>
-#include <cmath>
 #include <new>
 
 #include "kernels/kernels.hpp"
+#include "model/response.hpp"
 #include "qishdr/runtime.hpp"
 #include "qishdr/sensor.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
+#include "sum/analogue.hpp"
 #include "sum/frame_sum.hpp"
 
 namespace qishdr {
@@ -20,7 +21,7 @@ namespace {
 constexpr std::uint64_t narrow_limit = 0xFFFF;
 
 std::uint32_t highest_sample(const FramesView& frames) {
-  if (frames.analogue) return frames.analogue->max_count;
+  if (frames.analogue) return detail::highest_count(detail::sensor_of(*frames.analogue));
   if (frames.type == SampleType::uint16) return 0xFFFF;
   return frames.type == SampleType::uint8 ? 0xFF : 1;
 }
@@ -52,14 +53,6 @@ void* detail::allocate_pages(std::size_t bytes) {
   if (alignment == huge_page) madvise(memory, size, MADV_HUGEPAGE);
 #endif
   return memory;
-}
-
-void validate(const Analogue& analogue) {
-  detail::require(analogue.gain >= 1e-3 && analogue.gain <= 1e6,
-                  "gain must be from 0.001 to 1e6 counts per electron, got ", analogue.gain);
-  detail::require(std::abs(analogue.offset) <= 1e6, "offset must be from -1e6 to 1e6 counts, got ",
-                  analogue.offset);
-  validate(Sensor{.max_count = analogue.max_count});
 }
 
 Accumulator::Accumulator(Shape shape) : shape_(shape) {

@@ -4,12 +4,14 @@
 #include <array>
 #include <memory>
 #include <mutex>
+#include <optional>
 
 #include "kernels/kernels.hpp"
-#include "qishdr/accumulator.hpp"
+#include "model/soft_counter.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
+#include "sum/analogue.hpp"
 
 namespace qishdr::detail {
 namespace {
@@ -19,16 +21,19 @@ bool is_packed(SampleType type) {
 }
 
 std::size_t ceil_div(std::size_t a, std::size_t b) { return (a + b - 1) / b; }
-std::size_t item_size(SampleType type) { return type == SampleType::uint16 ? 2 : 1; }
+
+std::size_t item_size(SampleType type) {
+  if (type == SampleType::float32) return 4;
+  return type == SampleType::uint16 ? 2 : 1;
+}
 
 std::size_t row_items(SampleType type, Shape shape) {
   return (is_packed(type) ? ceil_div(shape.width, 8) : shape.width) * shape.channels;
 }
 
-Rounding rounding_of(const Analogue& analogue) {
-  // The nudge lifts an exact half that rounding errors would leave just below.
-  return {1 / analogue.gain, 0.5 + 1e-9 - analogue.offset / analogue.gain,
-          static_cast<std::int32_t>(analogue.max_count)};
+bool has_maps(const FramesView& frames) {
+  return frames.analogue &&
+         (frames.analogue->gain_map != nullptr || frames.analogue->offset_map != nullptr);
 }
 
 /// Too large for a thread's stack, and too slow to allocate for each strip.
@@ -53,7 +58,13 @@ class FrameSum {
         row_items_(row_items(frames.type, shape)),
         frame_items_(row_items_ * shape.height),
         item_size_(item_size(frames.type)),
-        strip_items_(is_packed(frames.type) ? packed_strip_bytes : strip_bytes / item_size_) {}
+        strip_items_(is_packed(frames.type) ? packed_strip_bytes : strip_bytes / item_size_) {
+    // The maps must fit into the cache, and the scratch memory, beside the sums.
+    if (has_maps(frames)) strip_items_ /= 4;
+    if (frames.analogue && frames.analogue->soft_read_noise > 0) {
+      soft_.emplace(frames.analogue->soft_read_noise, frames.analogue->max_count);
+    }
+  }
 
   std::uint32_t run(int threads) {
     const bool dense = frames_.row_stride == static_cast<std::ptrdiff_t>(row_items_ * item_size_);
@@ -62,7 +73,7 @@ class FrameSum {
       return peak_;
     }
     const bool adjacent =
-        chosen_ == nullptr &&
+        chosen_ == nullptr && !has_maps(frames_) &&
         frames_.frame_stride == static_cast<std::ptrdiff_t>(frame_items_ * item_size_);
     const std::size_t fold =
         adjacent ? std::min(strip_items_ / frame_items_, frames_.frames / 512) : 0;
@@ -106,10 +117,20 @@ class FrameSum {
     });
   }
 
+  [[nodiscard]] Conversion conversion(const Analogue& analogue, std::size_t first_item) const {
+    const auto part = [&](const float* map) { return map != nullptr ? map + first_item : nullptr; };
+    return {analogue.gain,
+            analogue.offset,
+            part(analogue.gain_map),
+            part(analogue.offset_map),
+            static_cast<std::int32_t>(analogue.max_count),
+            soft_ ? &soft_->lookup() : nullptr};
+  }
+
   void add_strip(const Strip& strip, std::size_t first_item, std::mutex& lock) {
     auto take = [&](const void* sums, std::size_t first, std::size_t size) {
       const std::lock_guard guard(lock);
-      if (frames_.type == SampleType::uint16) {
+      if (item_size_ > 1) {
         deposit(static_cast<const std::uint32_t*>(sums), first_item + first, size);
       } else {
         deposit(static_cast<const std::uint16_t*>(sums), first_item + first, size);
@@ -123,7 +144,8 @@ class FrameSum {
     if (is_packed(frames_.type)) {
       kernels().sum_packed(strip, frames_.type == SampleType::packed_big, sink);
     } else if (frames_.analogue) {
-      peak = kernels().sum_analogue(strip, rounding_of(*frames_.analogue), sink);
+      const auto sum = item_size_ == 2 ? kernels().sum_analogue : kernels().sum_floats;
+      peak = sum(strip, conversion(*frames_.analogue, first_item), sink);
     } else {
       peak = (item_size_ == 1 ? kernels().sum_uint8 : kernels().sum_uint16)(strip, sink);
     }
@@ -188,6 +210,7 @@ class FrameSum {
   std::size_t frame_items_;
   std::size_t item_size_;
   std::size_t strip_items_;
+  std::optional<SoftCounter> soft_;
   std::array<std::mutex, 64> locks_;
   std::mutex peak_lock_;
   std::uint32_t peak_ = 0;
@@ -200,10 +223,12 @@ std::size_t row_bytes(SampleType type, Shape shape) {
 }
 
 FramesView resolve(const FramesView& frames, Shape shape) {
-  require(frames.type <= SampleType::packed_little, "unknown sample type");
+  require(frames.type <= SampleType::float32, "unknown sample type");
   if (frames.analogue) {
-    require(frames.type == SampleType::uint16, "analogue samples must be uint16");
-    qishdr::validate(*frames.analogue);
+    require(item_size(frames.type) > 1, "analogue samples must be uint16 or float32");
+    validate(*frames.analogue, shape);
+  } else {
+    require(frames.type != SampleType::float32, "float32 samples must be analogue, with a gain");
   }
   FramesView resolved = frames;
   resolved.row_stride = Rows("frames", frames.data, frames.row_stride, item_size(frames.type),

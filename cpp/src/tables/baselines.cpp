@@ -8,18 +8,20 @@
 
 namespace qishdr::detail {
 
-CombinedResponse::CombinedResponse(const Response& response, std::span<const Exposure> schedule,
-                                   double ceiling)
+CombinedResponse::CombinedResponse(const ScheduleModel& schedule, double ceiling)
     : rates_{0}, rises_{0} {
   const double time = total_time(schedule);
-  for (const Exposure& exposure : schedule) {
-    dark_total_ += static_cast<double>(exposure.frames) * response.dark_mean();
+  double ratio = 1.004;
+  for (const BracketModel& bracket : schedule) {
+    const Response& response = *bracket.response;
+    dark_total_ += bracket.count() * response.scale() * response.dark_mean();
+    ratio = std::min(ratio, 1 + 0.1 * response.knee_width() / response.knee());
   }
-  const double ratio = 1 + std::min(0.004, 0.1 * response.knee_width() / response.knee());
   for (double rate = 0.01 / time; rates_.size() < 2 || rates_.back() < ceiling;) {
     double rise = 0;
-    for (const auto [seconds, frames] : schedule) {
-      rise += static_cast<double>(frames) * response.at(rate * seconds).rise;
+    for (const BracketModel& bracket : schedule) {
+      const Response& response = *bracket.response;
+      rise += bracket.count() * response.scale() * response.at(rate * bracket.seconds).rise;
     }
     rates_.push_back(rate);
     rises_.push_back(std::max(rise, rises_.back()));
@@ -52,12 +54,13 @@ bool fuse_baseline(const FusionTables& tables, const CountsRun* counts, std::siz
                              wide};
       // Fusing one bracket alone gives its own estimate, and checks its counts.
       if (!kernels().fuse(one_bracket(lookup, m), &run, pixels, own.data(), nullptr)) return false;
-      const Exposure& exposure = tables.key.schedule[tables.order[m]];
-      const double weight = static_cast<double>(exposure.frames) * exposure.seconds;
+      const BracketModel& bracket = tables.brackets[m];
+      const double weight = bracket.count() * bracket.seconds;
+      const std::uint32_t saturation = bracket.saturation();
       for (std::size_t i = 0; i < pixels; ++i) {
         const std::uint32_t count = wide ? static_cast<const std::uint32_t*>(run.data)[i]
                                          : static_cast<const std::uint16_t*>(run.data)[i];
-        const double usable = count < lookup.estimates[m].full ? weight : 0;
+        const double usable = count < saturation ? weight : 0;
         total[i] += tables.combined ? count : usable * own[i];
         time[i] += usable;
       }

@@ -1,11 +1,10 @@
 // The two methods that the paper compares with. They are for comparison, and are not vectorised.
 #pragma once
 
-#include <span>
 #include <vector>
 
 #include "kernels/kernels.hpp"
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 #include "qishdr/fusion.hpp"
 
 namespace qishdr::detail {
@@ -17,7 +16,7 @@ inline bool is_baseline(Method method) { return method == Method::sum || method 
 /// The inverse of all brackets' summed response, for Method::sum.
 class CombinedResponse {
  public:
-  CombinedResponse(const Response& response, std::span<const Exposure> schedule, double ceiling);
+  CombinedResponse(const ScheduleModel& schedule, double ceiling);
 
   /// Below the sum of a dark capture, it continues in a straight line.
   [[nodiscard]] double rate(double total) const;

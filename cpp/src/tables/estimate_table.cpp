@@ -14,18 +14,18 @@ constexpr std::uint32_t largest_exact = 16384;
 
 InverseSpline::InverseSpline(const Response& response, double frames) {
   const double width = response.knee_width();
-  // A high threshold makes the response a steep power of theta, which needs closer nodes.
-  const double ratio = response.max_count() == 1 && response.knee() > 1 ? 0.02 : 0.12;
+  const double ratio = response.is_intricate() ? 0.02 : 0.12;
   for (double theta = 1e-6 / frames;;) {
     const Statistics s = response.at(theta);
     const double log_odds = std::log(s.rise / s.deficit);
-    if (s.rise > 1e-200) {
+    if (s.rise > 1e-200 && (nodes_.empty() || log_odds > nodes_.back().log_odds)) {
       const double slope = 1 / (theta * (s.slope / s.rise + s.slope / s.deficit));
       nodes_.push_back({log_odds, std::log(theta), slope});
     }
-    if (s.deficit * frames < 0.25 && nodes_.size() > 1) break;
+    if ((s.deficit * frames < 0.25 || theta == response.blind()) && nodes_.size() > 1) break;
     const double to_knee = std::max(response.knee() - theta, 0.0);
     theta += theta < 1e-4 ? 2 * theta : std::min(ratio * theta, 0.08 * width + 0.03 * to_knee);
+    theta = std::min(theta, response.blind());
   }
 }
 
@@ -37,21 +37,26 @@ double InverseSpline::theta(double rise, double deficit, std::size_t& hint) cons
   const Node& b = nodes_[hint + 1];
   if (x < a.log_odds) return std::exp(a.log_theta + a.slope * (x - a.log_odds));
   const double span = b.log_odds - a.log_odds;
-  const double t = (x - a.log_odds) / span;
+  const double t = std::min((x - a.log_odds) / span, 1.0);
   const double chord = b.log_theta - a.log_theta;
-  const double bend = (1 - t) * (a.slope * span - chord) - t * (b.slope * span - chord);
+  // The limit keeps the spline rising across the flat parts of a staircase.
+  const auto excess = [&](const Node& node) {
+    return std::min(node.slope * span, 3 * chord) - chord;
+  };
+  const double bend = (1 - t) * excess(a) - t * excess(b);
   return std::exp(a.log_theta + t * (chord + (1 - t) * bend));
 }
 
-EstimateTable::EstimateTable(const Response& response, const InverseSpline& inverse,
-                             std::uint64_t frames, bool clip)
-    : full_(static_cast<std::uint32_t>(static_cast<double>(frames) * response.max_count())) {
-  const auto count = static_cast<double>(frames);
+EstimateTable::EstimateTable(const BracketModel& bracket, const InverseSpline& inverse, bool clip)
+    : full_(bracket.full()) {
+  const Response& response = *bracket.response;
+  const double count = bracket.count() * response.scale();
+  const double half_photon = 0.5 * response.scale();
   const double dark_slope = response.at(0).slope;
   std::size_t hint = 0;
   const auto estimate = [&](double sum) {
-    const double deficit = std::max(full_ - sum, 0.5) / count;
-    const double rise = std::min(sum, full_ - 0.5) / count - response.dark_mean();
+    const double deficit = std::max(full_ - sum, half_photon) / count;
+    const double rise = std::min(sum, full_ - half_photon) / count - response.dark_mean();
     if (rise > 0) return inverse.theta(rise, deficit, hint);
     return rise < 0 && dark_slope > 0 ? rise / dark_slope : 0;
   };

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "kernels/kernels.hpp"
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 
 namespace qishdr::detail {
 
@@ -31,11 +31,10 @@ class InverseSpline {
 class EstimateTable {
  public:
   /// Without `clip`, the table continues in a straight line below the mean of a dark frame.
-  EstimateTable(const Response& response, const InverseSpline& inverse, std::uint64_t frames,
-                bool clip);
+  EstimateTable(const BracketModel& bracket, const InverseSpline& inverse, bool clip);
 
   [[nodiscard]] EstimateLookup lookup(double seconds) const;
-  /// The estimate for a full sum, which is inverted half a count lower.
+  /// The estimate for a full sum, which is inverted half a photon lower.
   [[nodiscard]] float highest() const { return highest_; }
 
  private:

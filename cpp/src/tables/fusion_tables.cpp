@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <map>
 #include <numeric>
 #include <tuple>
 
@@ -27,6 +28,20 @@ void validate(const TablesKey& key) {
           most_iterations, ", got ", key.options.iterations.value_or(0));
 }
 
+/// make(bracket) for each. Brackets with the same response and number of frames share the result.
+template <class Table, class Make>
+std::vector<std::shared_ptr<const Table>> for_each_kind(const ScheduleModel& brackets,
+                                                        const Make& make) {
+  std::map<std::pair<const Response*, std::uint64_t>, std::shared_ptr<const Table>> made;
+  std::vector<std::shared_ptr<const Table>> tables;
+  for (const BracketModel& bracket : brackets) {
+    std::shared_ptr<const Table>& table = made[{bracket.response.get(), bracket.frames}];
+    if (!table) table = std::make_shared<const Table>(make(bracket));
+    tables.push_back(table);
+  }
+  return tables;
+}
+
 }  // namespace
 
 FusionTables::FusionTables(TablesKey wanted) : key(std::move(wanted)), order(key.schedule.size()) {
@@ -44,28 +59,32 @@ FusionTables::FusionTables(TablesKey wanted) : key(std::move(wanted)), order(key
   }
 
   const FusionOptions& options = key.options;
-  const Response response(key.sensor);
-  dark_frame = response.moments(0);
-  const InverseSpline inverse(response, static_cast<double>(most_frames));
+  brackets = model_of(key.sensor, sorted);
+  dark_frame = brackets.front().response->moments(0);
+  std::map<const Response*, InverseSpline> inverses;
+  estimates = for_each_kind<EstimateTable>(brackets, [&](const BracketModel& bracket) {
+    const Response& response = *bracket.response;
+    const auto inverse =
+        inverses.try_emplace(&response, response, static_cast<double>(most_frames));
+    return EstimateTable(bracket, inverse.first->second, options.clip);
+  });
   std::vector<float> tops;
-  for (const auto [seconds, frames] : sorted) {
-    const EstimateTable& table =
-        estimates.try_emplace(frames, response, inverse, frames, options.clip).first->second;
-    estimate_lookups.push_back(table.lookup(seconds));
-    tops.push_back(table.highest() * estimate_lookups.back().scale);
+  for (std::size_t m = 0; m < brackets.size(); ++m) {
+    estimate_lookups.push_back(estimates[m]->lookup(brackets[m].seconds));
+    tops.push_back(estimates[m]->highest() * estimate_lookups.back().scale);
   }
   const float ceiling = *std::max_element(tops.begin(), tops.end());
   if (options.method == Method::mle) {
-    const Score score(response, sorted);
-    grid = std::make_unique<RateGrid>(response, sorted, static_cast<float>(score.ceiling()),
+    const Score score(brackets);
+    grid = std::make_unique<RateGrid>(brackets, static_cast<float>(score.ceiling()),
                                       [&](double rate) { return score.widest_cell(rate); });
     scores = std::make_unique<ScoreTable>(score, *grid, tops);
   } else {
-    grid = std::make_unique<RateGrid>(response, sorted, ceiling, nullptr);
+    grid = std::make_unique<RateGrid>(brackets, ceiling, nullptr);
   }
-  weights = std::make_unique<WeightTable>(response, sorted, *grid, options.method);
+  weights = std::make_unique<WeightTable>(brackets, *grid, options.method);
   if (options.method == Method::sum)
-    combined = std::make_unique<CombinedResponse>(response, sorted, ceiling);
+    combined = std::make_unique<CombinedResponse>(brackets, ceiling);
 
   lookup = {.brackets = sorted.size(),
             .estimates = estimate_lookups.data(),
@@ -87,17 +106,18 @@ FusionTables::FusionTables(TablesKey wanted) : key(std::move(wanted)), order(key
   }
 
   const bool converges = !options.iterations && options.start == Start::unsaturated;
-  if (converges && !is_baseline(options.method) && ShortcutTable::suits(key.sensor, sorted)) {
-    const Score score(response, sorted);
-    shortcut = std::make_unique<ShortcutTable>(response, sorted, *grid, *weights,
-                                               scores ? &score : nullptr);
+  if (converges && !is_baseline(options.method) && ShortcutTable::suits(key.sensor, brackets)) {
+    const Score score(brackets);
+    shortcut =
+        std::make_unique<ShortcutTable>(brackets, *grid, *weights, scores ? &score : nullptr);
     lookup.shortcut = shortcut->lookup();
   }
 
-  if (key.denoise == Denoise::fused) rate_stabiliser = stabilise_rate(*this, response);
+  if (key.denoise == Denoise::fused) rate_stabiliser = stabilise_rate(*this);
   if (key.denoise == Denoise::brackets) {
-    for (const auto& [frames, table] : estimates)
-      sum_stabilisers[frames] = stabilise_sum(response, frames);
+    sum_stabilisers = for_each_kind<SumStabiliser>(brackets, [](const BracketModel& bracket) {
+      return stabilise_sum(*bracket.response, bracket.frames);
+    });
   }
 }
 

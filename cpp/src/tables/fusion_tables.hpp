@@ -1,7 +1,6 @@
 // Everything that fusion precomputes for one sensor, schedule and set of options.
 #pragma once
 
-#include <map>
 #include <memory>
 #include <vector>
 
@@ -39,8 +38,9 @@ struct FusionTables {
   Moments dark_frame;
   /// The caller's index of each bracket, longest exposure first.
   std::vector<std::size_t> order;
-  /// By number of frames.
-  std::map<std::uint64_t, EstimateTable> estimates;
+  /// In that order, as is all else that is kept for each bracket.
+  ScheduleModel brackets;
+  std::vector<std::shared_ptr<const EstimateTable>> estimates;
   std::vector<EstimateLookup> estimate_lookups;
   std::unique_ptr<RateGrid> grid;
   std::unique_ptr<WeightTable> weights;
@@ -51,8 +51,7 @@ struct FusionTables {
   /// What the kernels read.
   FuseLookup lookup = {};
   Stabiliser rate_stabiliser;
-  /// By number of frames.
-  std::map<std::uint64_t, SumStabiliser> sum_stabilisers;
+  std::vector<std::shared_ptr<const SumStabiliser>> sum_stabilisers;
 };
 
 /// A lookup that gives bracket m's own estimate of the rate.

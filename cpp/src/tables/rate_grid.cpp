@@ -11,17 +11,11 @@ constexpr double cells_per_knee = 12;
 
 }  // namespace
 
-double total_time(std::span<const Exposure> schedule) {
-  double time = 0;
-  for (const auto [seconds, frames] : schedule) time += static_cast<double>(frames) * seconds;
-  return time;
-}
-
-RateGrid::RateGrid(const Response& response, std::span<const Exposure> schedule, float ceiling,
+RateGrid::RateGrid(const ScheduleModel& schedule, float ceiling,
                    const std::function<double(double)>& widest)
     : ceiling_(ceiling) {
   // Weights hardly change below one photon in the whole capture, or below the dark noise.
-  const double dark_noise = std::min(response.at(0).variance, 1.0);
+  const double dark_noise = std::min(schedule.front().response->at(0).variance, 1.0);
   const double flat = std::max(1 / total_time(schedule), dark_noise / schedule.front().seconds);
   first_ = std::bit_cast<std::int32_t>(static_cast<float>(0.25 * flat)) >> coarse_shift;
   offset_ = std::bit_cast<float>(first_ << coarse_shift);
@@ -29,8 +23,6 @@ RateGrid::RateGrid(const Response& response, std::span<const Exposure> schedule,
     return static_cast<double>(std::bit_cast<float>(bits)) - offset_;
   };
   const std::int32_t last = std::bit_cast<std::int32_t>(ceiling_ + offset_) >> coarse_shift;
-  const double knee = response.knee();
-  const double width = response.knee_width();
 
   for (std::int32_t cell = first_; cell <= last; ++cell) {
     const double low = rate_at(cell << coarse_shift);
@@ -38,7 +30,9 @@ RateGrid::RateGrid(const Response& response, std::span<const Exposure> schedule,
     double cells = widest ? (high - low) / widest(high) : 1;
     // Any split slows the whole kernel by a quarter, so a near miss is let through.
     if (cells < 1.4) cells = 1;
-    for (const Exposure& exposure : schedule) {
+    for (const BracketModel& exposure : schedule) {
+      const double knee = exposure.response->knee();
+      const double width = exposure.response->knee_width();
       if (high * exposure.seconds < knee - 4 * width) continue;
       if (low * exposure.seconds > knee + 7 * width || knee < 16) continue;
       cells = std::max(cells, (high - low) * exposure.seconds / width * cells_per_knee);

@@ -3,11 +3,10 @@
 
 #include <cstdint>
 #include <functional>
-#include <span>
 #include <vector>
 
 #include "kernels/kernels.hpp"
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 
 namespace qishdr::detail {
 
@@ -21,7 +20,7 @@ class RateGrid {
 
   /// `schedule` is sorted, longest first, and no estimate exceeds `ceiling`. `widest`, if given,
   /// is about the widest that a cell at a rate may be.
-  RateGrid(const Response& response, std::span<const Exposure> schedule, float ceiling,
+  RateGrid(const ScheduleModel& schedule, float ceiling,
            const std::function<double(double)>& widest);
 
   /// The rate at the start of each cell, and at the end of the last.
@@ -38,8 +37,5 @@ class RateGrid {
   std::vector<std::int32_t> splits_;
   std::vector<double> rates_;
 };
-
-/// The light-gathering time of all frames.
-double total_time(std::span<const Exposure> schedule);
 
 }  // namespace qishdr::detail

@@ -14,28 +14,37 @@ constexpr double overruling_sigmas = 3.5;
 
 }  // namespace
 
-Score::Score(const Response& response, std::span<const Exposure> schedule)
-    : response_(response), schedule_(schedule), faintest_(1e-30), brightest_(response.blind()) {
-  const auto underflows = [&](double theta) {
-    const Statistics frame = response.at(theta);
-    return std::min(frame.variance, frame.slope) < 1e-150;
-  };
-  while (underflows(faintest_)) faintest_ *= 2;
-  while (underflows(brightest_)) brightest_ -= response.knee_width();
+Score::Score(const ScheduleModel& schedule) : schedule_(schedule) {
+  for (const BracketModel& bracket : schedule) {
+    const Response& response = *bracket.response;
+    const auto underflows = [&](double theta) {
+      const Statistics frame = response.at(theta);
+      return std::min(frame.variance, frame.slope) < 1e-150;
+    };
+    auto& [faintest, brightest] = ranges_.emplace_back(Range{1e-30, response.blind()});
+    while (underflows(faintest)) faintest *= 2;
+    while (underflows(brightest)) brightest -= response.knee_width();
+  }
 }
 
 Score::Terms Score::at(double rate) const {
   Terms terms;
   terms.brackets.reserve(schedule_.size());
-  for (const auto [seconds, whole_frames] : schedule_) {
-    const auto frames = static_cast<double>(whole_frames);
+  for (std::size_t m = 0; m < schedule_.size(); ++m) {
+    const Response& response = *schedule_[m].response;
+    const auto [faintest, brightest] = ranges_[m];
+    const double seconds = schedule_[m].seconds;
+    const double frames = schedule_[m].count();
     const double theta = rate * seconds;
-    const Statistics frame = response_.at(std::clamp(theta, faintest_, brightest_));
-    const double seen = theta > brightest_ ? 0 : frames;
+    const Statistics frame = response.at(std::clamp(theta, faintest, brightest));
+    const double seen = theta > brightest ? 0 : frames;
+    // A sum that need never be full must not hold the rate down where it says nothing.
+    const bool is_mute = seen == 0 && response.is_cut_short();
     const double information = seen * seconds * seconds * frame.information();
-    terms.brackets.push_back({seconds * frame.slope / frame.variance,
-                              frames * (response_.dark_mean() + frame.rise), seen * frame.deficit,
-                              information});
+    const double scale = response.scale();
+    terms.brackets.push_back({is_mute ? 0 : seconds * frame.slope / frame.variance / scale,
+                              scale * frames * (response.dark_mean() + frame.rise),
+                              scale * seen * frame.deficit, information});
     terms.information += information;
     terms.bias += 0.5 * information * seconds * frame.bend / frame.slope;
   }
@@ -44,15 +53,18 @@ Score::Terms Score::at(double rate) const {
 }
 
 double Score::ceiling() const {
-  const double shortest = schedule_.back().seconds;
+  const auto top = [&](std::size_t m) { return ranges_[m].brightest / schedule_[m].seconds; };
+  std::size_t last = schedule_.size() - 1;
+  for (std::size_t m = 0; m < schedule_.size(); ++m) last = top(m) > top(last) ? m : last;
   const auto rising = [&](double rate) {
     const Terms terms = at(rate);
     double score = terms.bias;
     for (const Term& term : terms.brackets) score += term.gain * term.deficit;
     return score > 0;
   };
-  const double step = 0.5 * response_.knee_width() / shortest;
-  double high = brightest_ / shortest - step;
+  const Response& response = *schedule_[last].response;
+  const double step = 0.5 * response.knee_width() / schedule_[last].seconds;
+  double high = top(last) - (response.is_cut_short() ? 0 : step);
   while (high > step && !rising(high - step)) high -= step;
   double low = std::max(high - step, 0.0);
   for (int n = 0; n < 30; ++n) {

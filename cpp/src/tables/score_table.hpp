@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 #include "tables/rate_grid.hpp"
 
 namespace qishdr::detail {
@@ -26,7 +26,7 @@ class Score {
     double information = 0;
   };
 
-  Score(const Response& response, std::span<const Exposure> schedule);
+  explicit Score(const ScheduleModel& schedule);
 
   [[nodiscard]] Terms at(double rate) const;
   /// The highest root for a pixel that is full in every bracket, which bounds all other roots.
@@ -35,11 +35,14 @@ class Score {
   [[nodiscard]] double widest_cell(double rate) const;
 
  private:
-  const Response& response_;
-  std::span<const Exposure> schedule_;
   /// Outside this range of theta the moments underflow, and their ratios are held.
-  double faintest_;
-  double brightest_;
+  struct Range {
+    double faintest;
+    double brightest;
+  };
+
+  const ScheduleModel& schedule_;
+  std::vector<Range> ranges_;
 };
 
 /// Fisher scoring's update, rate + score / information, in the form that the kernel reads.

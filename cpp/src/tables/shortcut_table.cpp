@@ -38,15 +38,16 @@ Factors factors_at(double rate, std::size_t brackets, const WeightTable& weights
 }
 
 /// The expected total at each of the grid's rates.
-std::vector<double> expected_totals(const Response& response, std::span<const Exposure> schedule,
-                                    std::span<const double> rates) {
+std::vector<double> expected_totals(const ScheduleModel& schedule, std::span<const double> rates) {
   std::vector<double> totals;
   totals.reserve(rates.size());
   for (const double rate : rates) {
     double total = 0;
-    for (const auto [seconds, frames] : schedule) {
-      const double theta = std::min(rate * seconds, response.blind());
-      total += static_cast<double>(frames) * (response.dark_mean() + response.at(theta).rise);
+    for (const BracketModel& bracket : schedule) {
+      const Response& response = *bracket.response;
+      const double theta = std::min(rate * bracket.seconds, response.blind());
+      total +=
+          bracket.count() * response.scale() * (response.dark_mean() + response.at(theta).rise);
     }
     totals.push_back(total);
   }
@@ -55,12 +56,12 @@ std::vector<double> expected_totals(const Response& response, std::span<const Ex
 
 }  // namespace
 
-bool ShortcutTable::suits(const Sensor& sensor, std::span<const Exposure> schedule) {
+bool ShortcutTable::suits(const Sensor& sensor, const ScheduleModel& schedule) {
   const bool has_few_brackets = schedule.size() >= 2 && schedule.size() <= most_shortcut_brackets;
-  const auto has_many_frames = [&](const Exposure& exposure) {
-    return exposure.frames >= 300 && exposure.frames * sensor.max_count <= most_sum;
+  const auto has_many_frames = [&](const BracketModel& bracket) {
+    return bracket.frames >= 300 && bracket.full() <= most_sum;
   };
-  const auto leaves_gap = [](const Exposure& longer, const Exposure& shorter) {
+  const auto leaves_gap = [](const BracketModel& longer, const BracketModel& shorter) {
     return longer.seconds > 16 * shorter.seconds;
   };
   const bool has_range = schedule.front().seconds >= 2 * schedule.back().seconds;
@@ -69,13 +70,12 @@ bool ShortcutTable::suits(const Sensor& sensor, std::span<const Exposure> schedu
          std::ranges::adjacent_find(schedule, leaves_gap) == schedule.end();
 }
 
-ShortcutTable::ShortcutTable(const Response& response, std::span<const Exposure> schedule,
-                             const RateGrid& grid, const WeightTable& weights, const Score* score)
+ShortcutTable::ShortcutTable(const ScheduleModel& schedule, const RateGrid& grid,
+                             const WeightTable& weights, const Score* score)
     : terms_(score != nullptr ? schedule.size() + 1
                               : std::max<std::size_t>(schedule.size() - 1, 2)) {
   double full = 0;
-  for (const Exposure& exposure : schedule)
-    full += static_cast<double>(exposure.frames) * response.max_count();
+  for (const BracketModel& bracket : schedule) full += bracket.full();
   while (full > most_rows << shift_) ++shift_;
   const double step = 1 << shift_;
   const auto last = static_cast<std::size_t>(std::ceil(full / step));
@@ -89,7 +89,7 @@ ShortcutTable::ShortcutTable(const Response& response, std::span<const Exposure>
   const double highest_rate = score != nullptr ? 0.5 * ceiling : ceiling;
 
   const std::vector<double>& rates = grid.rates();
-  const std::vector<double> totals = expected_totals(response, schedule, rates);
+  const std::vector<double> totals = expected_totals(schedule, rates);
 
   std::size_t cell = 0;
   for (std::size_t row = last; row > 0; --row) {

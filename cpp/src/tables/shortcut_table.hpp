@@ -1,10 +1,9 @@
 // The update of Algorithm 1 or Method::mle as a parabola in the rate, by the total of the sums.
 #pragma once
 
-#include <span>
 #include <vector>
 
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 #include "tables/score_table.hpp"
 #include "tables/weight_table.hpp"
 
@@ -16,11 +15,11 @@ class ShortcutTable {
  public:
   /// Whether most pixels would take the shortcut, and their fixed point is the only one near.
   /// `schedule` is sorted, longest first.
-  static bool suits(const Sensor& sensor, std::span<const Exposure> schedule);
+  static bool suits(const Sensor& sensor, const ScheduleModel& schedule);
 
   /// `score` is null, except for Method::mle.
-  ShortcutTable(const Response& response, std::span<const Exposure> schedule, const RateGrid& grid,
-                const WeightTable& weights, const Score* score);
+  ShortcutTable(const ScheduleModel& schedule, const RateGrid& grid, const WeightTable& weights,
+                const Score* score);
 
   [[nodiscard]] ShortcutLookup lookup() const { return {rows_.data(), shift_}; }
 

@@ -43,13 +43,12 @@ Curve unbiased_inverse(const Curve& forward, const std::vector<double>& truths, 
 }
 
 /// The tables' estimates for a Latin hypercube of sums at that rate.
-std::vector<float> estimates_at(const FusionTables& tables, const Response& response, double rate) {
+std::vector<float> estimates_at(const FusionTables& tables, double rate) {
   std::vector<std::vector<std::uint32_t>> sums;
   std::vector<CountsRun> runs;
   sums.reserve(tables.order.size());
-  for (const std::size_t m : tables.order) {
-    const auto [seconds, frames] = tables.key.schedule[m];
-    sums.push_back(paired(likely_sums(response, frames, rate * seconds), sums.size()));
+  for (const auto& [seconds, frames, response] : tables.brackets) {
+    sums.push_back(paired(likely_sums(*response, frames, rate * seconds), sums.size()));
     runs.push_back({sums.back().data(), true});
   }
   std::vector<float> estimates(likely_count);
@@ -105,13 +104,13 @@ void Curve::apply(std::span<float> values) const {
   for (; i < values.size(); ++i) evaluate<1>(&values[i]);
 }
 
-Stabiliser stabilise_rate(const FusionTables& tables, const Response& response) {
+Stabiliser stabilise_rate(const FusionTables& tables) {
   const double ceiling = tables.lookup.cells.ceiling;
   std::vector<double> rates = tables.grid->rates();
   rates.front() = 0;
   std::erase_if(rates, [&](double rate) { return rate >= ceiling; });
   rates.push_back(ceiling);
-  const double offset = anscombe / total_time(tables.key.schedule);
+  const double offset = anscombe / total_time(tables.brackets);
   Stabiliser found;
   double level = 0;
   found.forward.add(0, 0);
@@ -120,9 +119,8 @@ Stabiliser stabilise_rate(const FusionTables& tables, const Response& response) 
     level += (rates[i] - rates[i - 1]) / tables.weights->sigma(middle);
     found.forward.add(rates[i], level);
   }
-  found.inverse = unbiased_inverse(found.forward, rates, [&](std::size_t i) {
-    return estimates_at(tables, response, rates[i]);
-  });
+  found.inverse = unbiased_inverse(found.forward, rates,
+                                   [&](std::size_t i) { return estimates_at(tables, rates[i]); });
   return found;
 }
 
@@ -141,7 +139,7 @@ SumStabiliser stabilise_sum(const Response& response, std::uint64_t frames) {
   double level = 0;
   double spread = std::sqrt(count * response.at(0).variance + anscombe);
   found.forward.add(0, binary ? binomial(0) : 0);
-  for (double theta = 0; sums.empty() || sums.back() < full - 1e-3;) {
+  for (double theta = 0; theta < response.blind() && (sums.empty() || sums.back() < full - 1e-3);) {
     const Moments frame = response.moments(theta);
     const double sum = count * frame.mean;
     const double next = std::sqrt(count * frame.variance + anscombe);
@@ -158,8 +156,13 @@ SumStabiliser stabilise_sum(const Response& response, std::uint64_t frames) {
     const double to_knee = std::max(response.knee() - theta, 0.0);
     theta += std::min(0.03 * theta + 0.01 / count, 0.05 * response.knee_width() + 0.03 * to_knee);
   }
-  found.inverse = unbiased_inverse(
-      found.forward, sums, [&](std::size_t i) { return likely_sums(response, frames, thetas[i]); });
+  found.inverse = unbiased_inverse(found.forward, sums, [&](std::size_t i) {
+    std::vector<double> photons;
+    for (const std::uint32_t sum : likely_sums(response, frames, thetas[i])) {
+      photons.push_back(sum / response.scale());
+    }
+    return photons;
+  });
   return found;
 }
 

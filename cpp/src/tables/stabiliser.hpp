@@ -44,9 +44,9 @@ struct SumStabiliser : Stabiliser {
 };
 
 /// For the rate that the tables estimate: the integral of the square root of the information.
-Stabiliser stabilise_rate(const FusionTables& tables, const Response& response);
+Stabiliser stabilise_rate(const FusionTables& tables);
 
-/// For one bracket's sum: the binomial Anscombe transform, or its like for more bits.
+/// For one bracket's sum, in photons: the binomial Anscombe transform, or its like for more bits.
 SumStabiliser stabilise_sum(const Response& response, std::uint64_t frames);
 
 }  // namespace qishdr::detail

@@ -9,7 +9,7 @@ namespace {
 
 /// A bracket's weight, before normalising. Method::cis drops a bracket where it is full, which
 /// here means more likely full than not.
-double share(Method method, Exposure exposure, const Statistics& frame) {
+double share(Method method, const BracketModel& exposure, const Statistics& frame) {
   const auto frames = static_cast<double>(exposure.frames);
   const double time = frames * exposure.seconds;
   if (method == Method::sum) return time * frame.slope;
@@ -18,11 +18,12 @@ double share(Method method, Exposure exposure, const Statistics& frame) {
 }
 
 /// Fills `weights` and returns the variance of the fused rate.
-double weigh(const Response& response, std::span<const Exposure> schedule, Method method,
-             double rate, std::vector<double>& weights) {
+double weigh(const ScheduleModel& schedule, Method method, double rate,
+             std::vector<double>& weights) {
   double total = 0;
   double variance = 0;
   for (std::size_t m = 0; m < schedule.size(); ++m) {
+    const Response& response = *schedule[m].response;
     const double theta = rate * schedule[m].seconds;
     const Statistics frame = theta > response.blind() ? Statistics{} : response.at(theta);
     const double information = share(Method::snr, schedule[m], frame);
@@ -39,18 +40,18 @@ double weigh(const Response& response, std::span<const Exposure> schedule, Metho
 
 }  // namespace
 
-WeightTable::WeightTable(const Response& response, std::span<const Exposure> schedule,
-                         const RateGrid& grid, Method method)
+WeightTable::WeightTable(const ScheduleModel& schedule, const RateGrid& grid, Method method)
     : grid_(grid), brackets_(schedule.size()) {
   double frames = 0;
-  for (const Exposure& exposure : schedule) frames += static_cast<double>(exposure.frames);
-  faintest_ = static_cast<float>(response.invert(0.5 / frames) / schedule.front().seconds);
+  for (const BracketModel& bracket : schedule) frames += bracket.count();
+  const BracketModel& longest = schedule.front();
+  faintest_ = static_cast<float>(longest.response->invert(0.5 / frames) / longest.seconds);
 
   const std::vector<double>& rates = grid.rates();
   rows_.resize(rates.size() * 4 * (brackets_ / 2));
   std::vector<double> weights(brackets_);
   for (std::size_t row = 0; row < rates.size(); ++row) {
-    const double variance = weigh(response, schedule, method, rates[row], weights);
+    const double variance = weigh(schedule, method, rates[row], weights);
     sigma_.push_back(static_cast<float>(std::min(std::sqrt(variance), 1e30)));
     for (std::size_t m = 1; m < brackets_; ++m) {
       rows_[slot(row, m)] = static_cast<float>(weights[m]);

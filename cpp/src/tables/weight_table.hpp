@@ -1,10 +1,9 @@
 // Theorem 2: the brackets' weights and the fused noise, tabulated over the rate.
 #pragma once
 
-#include <span>
 #include <vector>
 
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 #include "qishdr/fusion.hpp"
 #include "tables/rate_grid.hpp"
 
@@ -13,8 +12,7 @@ namespace qishdr::detail {
 class WeightTable {
  public:
   /// `schedule` is sorted, longest first. `grid` must outlive the table.
-  WeightTable(const Response& response, std::span<const Exposure> schedule, const RateGrid& grid,
-              Method method);
+  WeightTable(const ScheduleModel& schedule, const RateGrid& grid, Method method);
 
   [[nodiscard]] const float* rows() const { return rows_.data(); }
   [[nodiscard]] SigmaLookup sigma_lookup() const { return {sigma_.data(), faintest_}; }

@@ -11,15 +11,15 @@
 namespace qishdr::detail {
 
 std::uint64_t whole_frames(const Sensor& sensor, double frames) {
-  const std::uint64_t most = limits::sum / sensor.max_count;
+  const std::uint64_t most = limits::sum / highest_count(sensor);
   return static_cast<std::uint64_t>(std::min(frames, static_cast<double>(most)));
 }
 
 ScheduleSearch::ScheduleSearch(const Sensor& sensor, const PlanRequest& request)
     : sensor_(sensor),
       request_(request),
-      response_(sensor),
-      table_(response_, sensor.dark_current, request.flux) {}
+      knee_(depends_on_exposure(sensor) ? 1 : Response(sensor, 1).knee()),
+      table_(sensor, request) {}
 
 ExposurePlan ScheduleSearch::within(double budget) const {
   const auto plan_of = [&](const Rungs& rungs) {
@@ -52,7 +52,8 @@ Schedule ScheduleSearch::realise(const Rungs& rungs, double budget) const {
   schedule.reserve(rungs.size());
   double time = 0;
   for (const Rung& rung : rungs) {
-    const double seconds = std::clamp(std::exp(rung.exposure), request_.shortest, longest(budget));
+    const double seconds =
+        table_.held(std::clamp(std::exp(rung.exposure), request_.shortest, longest(budget)));
     time += budget * std::exp(rung.share) / shares;
     const double period = seconds + request_.readout;
     // The small excess keeps rounding from costing a frame that fits exactly.
@@ -82,7 +83,7 @@ ScheduleSearch::Rungs ScheduleSearch::best_ladder(std::size_t count, double budg
   // The grid has this many points on each side of its centre.
   constexpr int side = 6;
   const double brightest = request_.flux.high + sensor_.dark_current;
-  const double log_time_to_fill = std::log(response_.knee() / brightest);
+  const double log_time_to_fill = std::log(knee_ / brightest);
   const double top = std::log(longest(budget));
   const double bottom = std::clamp(log_time_to_fill - 6, std::log(request_.shortest), top);
   Rungs best(count, {bottom, 0});

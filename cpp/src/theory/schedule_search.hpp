@@ -37,7 +37,8 @@ class ScheduleSearch {
 
   Sensor sensor_;
   PlanRequest request_;
-  Response response_;
+  /// The electrons that fill a pixel. With a dead time, one fills a short frame.
+  double knee_;
   SnrTable table_;
 };
 

@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
-#include <optional>
 
-#include "model/response.hpp"
+#include "model/schedule.hpp"
 #include "model/sum_quantiles.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
@@ -25,15 +24,14 @@ class Information {
     if (const auto* counting = std::get_if<Sensor>(&sensor)) {
       for (const Exposure& exposure : schedule) validate(*counting, exposure);
       dark_current_ = counting->dark_current;
-      const Response& response = response_.emplace(*counting);
-      blind_ = response.blind();
+      brackets_ = model_of(*counting, schedule);
       return;
     }
     const auto [full_well, read_noise] = std::get<ConventionalSensor>(sensor);
     require(full_well >= 1 && full_well <= 1e12, "full_well must be from 1 to 1e12, got ",
             full_well);
     for (const Exposure& exposure : schedule) validate(Sensor{.read_noise = read_noise}, exposure);
-    blind_ = full_well;
+    full_well_ = full_well;
     noise_variance_ = read_noise * read_noise;
   }
 
@@ -42,9 +40,10 @@ class Information {
     const auto [seconds, frames] = schedule_[bracket];
     // At exactly zero a noiseless sensor's information is infinite; take the limit.
     const double theta = seconds * std::max(flux + dark_current_, 1e-60);
-    if (theta > blind_) return 0;
+    if (theta > blind(bracket)) return 0;
     return static_cast<double>(frames) * seconds * seconds *
-           (response_ ? response_->at(theta).information() : 1 / (theta + noise_variance_));
+           (brackets_.empty() ? 1 / (theta + noise_variance_)
+                              : brackets_[bracket].response->at(theta).information());
   }
 
   [[nodiscard]] double total(double flux) const {
@@ -54,14 +53,17 @@ class Information {
   }
 
   [[nodiscard]] double snr(double flux) const { return flux * std::sqrt(total(flux)); }
-  [[nodiscard]] double blind() const { return blind_; }
+  [[nodiscard]] double blind(std::size_t bracket) const {
+    return brackets_.empty() ? full_well_ : brackets_[bracket].response->blind();
+  }
 
  private:
   std::span<const Exposure> schedule_;
-  std::optional<Response> response_;
+  /// Empty for a conventional sensor.
+  ScheduleModel brackets_;
   double dark_current_ = 0;
   double noise_variance_ = 0;
-  double blind_ = 0;
+  double full_well_ = 0;
 };
 
 template <class Task>
@@ -94,17 +96,17 @@ void optimal_weights(const AnySensor& sensor, std::span<const Exposure> schedule
 std::vector<FluxRange> usable_ranges(const AnySensor& sensor, std::span<const Exposure> schedule) {
   const Information information(sensor, schedule);
   double time = 0;
-  double shortest = limits::longest_exposure;
-  for (const auto [seconds, frames] : schedule) {
-    time += seconds * static_cast<double>(frames);
-    shortest = std::min(shortest, seconds);
+  double brightest = 0;
+  for (std::size_t m = 0; m < schedule.size(); ++m) {
+    time += schedule[m].seconds * static_cast<double>(schedule[m].frames);
+    brightest = std::max(brightest, information.blind(m) / schedule[m].seconds);
   }
   const auto usable = [&](double flux) { return information.snr(flux) >= 1; };
   // An SNR of 1 needs at least one photon in the whole capture.
   constexpr double step = 1.005;
   double flux = 0.5 / time;
   std::vector<FluxRange> ranges;
-  for (bool inside = false; flux * shortest <= information.blind();) {
+  for (bool inside = false; flux <= brightest;) {
     double before = flux;
     flux *= step;
     if (usable(flux) == inside) continue;
@@ -126,7 +128,8 @@ SumRange likely_range(const Sensor& sensor, const Exposure& exposure, double flu
   require(chance >= 1e-13 && chance <= 0.5, "the chance must be from 1e-13 to 0.5, got ", chance);
   const double chances[] = {chance, 1 - chance};
   const double theta = exposure.seconds * (flux + sensor.dark_current);
-  const auto sums = sum_quantiles(Response(sensor), exposure.frames, theta, chances, 1e5);
+  const auto sums =
+      sum_quantiles(Response(sensor, exposure.seconds), exposure.frames, theta, chances);
   return {sums[0], sums[1]};
 }
 

@@ -47,7 +47,18 @@ ExposurePlan assess(const Sensor& sensor, const PlanRequest& request, Schedule s
   return {schedule, *std::min_element(ratios.begin(), ratios.end()), time};
 }
 
-SnrTable::SnrTable(const Response& response, double dark_current, FluxRange range) {
+SnrTable::SnrTable(const Sensor& sensor, const PlanRequest& request)
+    : sensor_(sensor),
+      shortest_(request.shortest),
+      grid_(depends_on_exposure(sensor) ? grid_index(request.longest) + 1 : 0) {
+  const std::vector<double> flux = flux_levels(request.flux, levels);
+  for (std::size_t i = 0; i < levels; ++i) {
+    rates_[i] = flux[i] + sensor.dark_current;
+    place_[i] = (std::log(rates_[i]) - lowest_log_theta) / step;
+    signal_share_[i] = std::pow(flux[i] / rates_[i], 2);
+  }
+  if (!grid_.empty()) return;
+  const Response response(sensor, 1);
   const double log_span = std::log(response.blind()) - lowest_log_theta;
   const auto nodes = static_cast<std::size_t>(log_span / step);
   for (std::size_t node = 0; node < nodes; ++node) {
@@ -56,28 +67,53 @@ SnrTable::SnrTable(const Response& response, double dark_current, FluxRange rang
   }
   // Two zeros stand for every higher theta, at which a frame is blind.
   squared_snr_.resize(nodes + 2);
-  const std::vector<double> flux = flux_levels(range, levels);
+}
+
+std::size_t SnrTable::grid_index(double seconds) const {
+  return static_cast<std::size_t>(std::log(seconds / shortest_) / grid_step + 1e-6);
+}
+
+double SnrTable::held(double seconds) const {
+  if (grid_.empty()) return seconds;
+  return std::min(shortest_ * std::exp(grid_step * static_cast<double>(grid_index(seconds))),
+                  seconds);
+}
+
+void SnrTable::add_from_curve(Exposure exposure, Levels& total) const {
+  const auto last = static_cast<double>(squared_snr_.size() - 2);
+  const double shift = std::log(exposure.seconds) / step;
+  const auto count = static_cast<double>(exposure.frames);
   for (std::size_t i = 0; i < levels; ++i) {
-    const double rate = flux[i] + dark_current;
-    place_[i] = (std::log(rate) - lowest_log_theta) / step;
-    signal_share_[i] = std::pow(flux[i] / rate, 2);
+    const double place = std::clamp(place_[i] + shift, 0.0, last);
+    const auto node = static_cast<std::ptrdiff_t>(place);
+    const double* near = squared_snr_.data() + node;
+    const double fraction = place - static_cast<double>(node);
+    const double value = near[0] + fraction * (near[1] - near[0]);
+    total[i] += count * signal_share_[i] * value;
+  }
+}
+
+void SnrTable::add_from_grid(Exposure exposure, Levels& total) const {
+  const std::size_t index = grid_index(exposure.seconds);
+  GridRow& row = grid_[index];
+  std::call_once(row.once, [&] {
+    const double seconds = shortest_ * std::exp(grid_step * static_cast<double>(index));
+    const Response response(sensor_, seconds);
+    for (std::size_t i = 0; i < levels; ++i) {
+      const double theta = rates_[i] * seconds;
+      const double information = theta > response.blind() ? 0 : response.at(theta).information();
+      row.squared_snr[i] = signal_share_[i] * theta * theta * information;
+    }
+  });
+  for (std::size_t i = 0; i < levels; ++i) {
+    total[i] += static_cast<double>(exposure.frames) * row.squared_snr[i];
   }
 }
 
 double SnrTable::worst(const Schedule& schedule, int doublings) const {
-  std::array<double, levels> total = {};
-  const auto last = static_cast<double>(squared_snr_.size() - 2);
-  for (const auto [seconds, frames] : schedule) {
-    const double shift = std::log(seconds) / step;
-    const auto count = static_cast<double>(frames);
-    for (std::size_t i = 0; i < levels; ++i) {
-      const double place = std::clamp(place_[i] + shift, 0.0, last);
-      const auto node = static_cast<std::ptrdiff_t>(place);
-      const double* near = squared_snr_.data() + node;
-      const double fraction = place - static_cast<double>(node);
-      const double value = near[0] + fraction * (near[1] - near[0]);
-      total[i] += count * signal_share_[i] * value;
-    }
+  Levels total = {};
+  for (const Exposure& exposure : schedule) {
+    grid_.empty() ? add_from_curve(exposure, total) : add_from_grid(exposure, total);
   }
   const double least = *std::min_element(total.begin(), total.end());
   return doublings == 0 || least == 0 ? least : smooth_minimum(total, least, doublings);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <mutex>
 #include <vector>
 
 #include "model/response.hpp"
@@ -16,7 +17,11 @@ ExposurePlan assess(const Sensor& sensor, const PlanRequest& request, Schedule s
 
 class SnrTable {
  public:
-  SnrTable(const Response& response, double dark_current, FluxRange range);
+  SnrTable(const Sensor& sensor, const PlanRequest& request);
+
+  /// The exposure at or just below this one that the table holds. With a dead time, each exposure
+  /// has its own response, so only those on a grid are tabulated.
+  [[nodiscard]] double held(double seconds) const;
 
   /// The worst squared SNR. A search stalls on the corners of a true minimum, so with
   /// `doublings` > 0 this is a smooth one, of power 2^doublings.
@@ -26,13 +31,30 @@ class SnrTable {
   static constexpr std::size_t levels = 256;
   static constexpr double lowest_log_theta = -60;
   static constexpr double step = 0.004;
+  static constexpr double grid_step = 0.04;
+  using Levels = std::array<double, levels>;
 
+  /// One frame's squared SNR at each level, for an exposure on the grid. It is found on first use.
+  struct GridRow {
+    std::once_flag once;
+    Levels squared_snr;
+  };
+
+  [[nodiscard]] std::size_t grid_index(double seconds) const;
+  void add_from_curve(Exposure exposure, Levels& total) const;
+  void add_from_grid(Exposure exposure, Levels& total) const;
+
+  Sensor sensor_;
+  double shortest_;
+  /// Empty, unless the response depends on the exposure.
+  mutable std::vector<GridRow> grid_;
+  Levels rates_ = {};
   /// One frame's, at theta = exp(lowest_log_theta + step * node).
   std::vector<double> squared_snr_;
   /// For each level of flux, its place among the nodes at an exposure of one second.
-  std::array<double, levels> place_ = {};
+  Levels place_ = {};
   /// For each level of flux, the share of the squared SNR that the dark current leaves.
-  std::array<double, levels> signal_share_ = {};
+  Levels signal_share_ = {};
 };
 
 }  // namespace qishdr::detail

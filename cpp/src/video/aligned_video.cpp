@@ -41,8 +41,8 @@ std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::
   const std::size_t every = windows_.every();
   const std::size_t start = windows_.reach(n).first;
   const std::size_t end = start + burst.exposure_of.size();
-  require(end > windows_.at(n) && end <= windows_.reach(n).end, "these are not the frames of image ",
-          n);
+  require(end > windows_.at(n) && end <= windows_.reach(n).end,
+          "these are not the frames of image ", n);
   const auto part = [&](FrameRange frames) {
     return part_of(burst, {frames.first - start, frames.end - start});
   };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "runtime/require.hpp"
+#include "sum/analogue.hpp"
 #include "sum/frame_sum.hpp"
 
 namespace qishdr::detail {
@@ -20,12 +21,16 @@ std::uint32_t highest(const std::vector<std::uint8_t>& bytes) {
 
 }  // namespace
 
-void FrameQueue::add(const FramesView& frames, int threads) {
+bool FrameQueue::Block::is_like(const Block& other) const {
+  return type == other.type && analogue == other.analogue && gains == other.gains &&
+         offsets == other.offsets;
+}
+
+void FrameQueue::add(const FramesView& frames) {
   if (frames.frames == 0) return;
-  const FramesView view = resolve(frames, shape_);
-  Block block = view.analogue ? counted(view, threads) : copied(view);
-  check_values(block);
-  if (!blocks_.empty() && blocks_.back().type == block.type &&
+  Block block = copied(resolve(counted_by(sensor_, frames), shape_));
+  if (!block.analogue) check_values(block);
+  if (!blocks_.empty() && blocks_.back().is_like(block) &&
       blocks_.back().bytes.size() + block.bytes.size() <= block_bytes) {
     Block& last = blocks_.back();
     last.bytes.insert(last.bytes.end(), block.bytes.begin(), block.bytes.end());
@@ -38,7 +43,15 @@ void FrameQueue::add(const FramesView& frames, int threads) {
 
 FrameQueue::Block FrameQueue::copied(const FramesView& frames) const {
   const std::size_t row = row_bytes(frames.type, shape_);
-  Block block = {end_, frames.frames, frames.type, {}};
+  Block block = {end_, frames.frames, frames.type, {}, frames.analogue};
+  if (std::optional<Analogue>& analogue = block.analogue) {
+    const auto take = [&](const float*& map, std::vector<float>& copy) {
+      if (map != nullptr) copy.assign(map, map + shape_.size());
+      map = nullptr;
+    };
+    take(analogue->gain_map, block.gains);
+    take(analogue->offset_map, block.offsets);
+  }
   block.bytes.reserve(frames.frames * shape_.height * row);
   for (std::size_t n = 0; n < frames.frames; ++n) {
     const auto* frame = static_cast<const std::uint8_t*>(slice(frames, n, 1).data);
@@ -46,17 +59,6 @@ FrameQueue::Block FrameQueue::copied(const FramesView& frames) const {
       const std::uint8_t* start = frame + static_cast<std::ptrdiff_t>(y) * frames.row_stride;
       block.bytes.insert(block.bytes.end(), start, start + row);
     }
-  }
-  return block;
-}
-
-FrameQueue::Block FrameQueue::counted(FramesView frames, int threads) const {
-  frames.analogue->max_count = std::min(frames.analogue->max_count, sensor_.max_count);
-  Block block = {end_, frames.frames, SampleType::uint16,
-                 std::vector<std::uint8_t>(2 * frames.frames * shape_.size())};
-  auto* counts = reinterpret_cast<std::uint16_t*>(block.bytes.data());
-  for (std::size_t n = 0; n < frames.frames; ++n) {
-    sum_frames(slice(frames, n, 1), shape_, counts + n * shape_.size(), threads);
   }
   return block;
 }
@@ -76,7 +78,13 @@ void FrameQueue::check_values(const Block& block) const {
 
 FramesView FrameQueue::read(std::size_t first, std::size_t count) const {
   const Block& block = *std::prev(std::ranges::upper_bound(blocks_, first, {}, &Block::first));
-  const FramesView all = resolve({block.bytes.data(), block.type, block.frames}, shape_);
+  const auto row = static_cast<std::ptrdiff_t>(row_bytes(block.type, shape_));
+  const auto frame = row * static_cast<std::ptrdiff_t>(shape_.height);
+  FramesView all = {block.bytes.data(), block.type, block.frames, frame, row, block.analogue};
+  if (std::optional<Analogue>& analogue = all.analogue) {
+    analogue->gain_map = block.gains.empty() ? nullptr : block.gains.data();
+    analogue->offset_map = block.offsets.empty() ? nullptr : block.offsets.data();
+  }
   return slice(all, first - block.first, std::min(count, block.first + block.frames - first));
 }
 

@@ -10,7 +10,7 @@
 
 namespace qishdr::detail {
 
-/// Frames are numbered from the start of the stream. Analogue ones are stored as counts.
+/// Frames are numbered from the start of the stream.
 class FrameQueue {
  public:
   FrameQueue(Shape shape, const Sensor& sensor) : shape_(shape), sensor_(sensor) {}
@@ -18,7 +18,7 @@ class FrameQueue {
   /// The number of frames that were ever added.
   [[nodiscard]] std::size_t end() const { return end_; }
   /// Adds all the frames or none, and refuses values that the sensor cannot give.
-  void add(const FramesView& frames, int threads);
+  void add(const FramesView& frames);
   /// From 1 to `count` frames. They stay valid until the queue changes.
   [[nodiscard]] FramesView read(std::size_t first, std::size_t count) const;
   void drop_before(std::size_t frame);
@@ -30,10 +30,15 @@ class FrameQueue {
     std::size_t frames;
     SampleType type;
     std::vector<std::uint8_t> bytes;
+    /// Its pointers are not kept, since the block has its own copies of the maps.
+    std::optional<Analogue> analogue = std::nullopt;
+    std::vector<float> gains = {};
+    std::vector<float> offsets = {};
+
+    [[nodiscard]] bool is_like(const Block& other) const;
   };
 
   [[nodiscard]] Block copied(const FramesView& frames) const;
-  [[nodiscard]] Block counted(FramesView frames, int threads) const;
   void check_values(const Block& block) const;
 
   Shape shape_;

@@ -31,9 +31,9 @@ class Live::State {
     cycle_.check(windows_, align_);
   }
 
-  void add(const FramesView& frames, int threads) {
+  void add(const FramesView& frames) {
     require(!is_finished_, "frames cannot be added after finish");
-    frames_.add(frames, threads);
+    frames_.add(frames);
   }
 
   void finish() {
@@ -91,7 +91,7 @@ Live::Live(Live&& other) noexcept = default;
 Live& Live::operator=(Live&& other) noexcept = default;
 Live::~Live() = default;
 
-void Live::add(const FramesView& frames, int threads) { state_->add(frames, threads); }
+void Live::add(const FramesView& frames) { state_->add(frames); }
 void Live::finish() { state_->finish(); }
 std::size_t Live::ready() const { return state_->ready(); }
 std::size_t Live::next(const Layers& out, int threads) { return state_->next(out, threads); }

@@ -9,7 +9,8 @@ from . import deflate
 from .atomic import replacing
 
 Kind: TypeAlias = Literal["bracket", "calibration"]
-VERSIONS: dict[Kind, int] = {"bracket": 1, "calibration": 1}
+#: The highest that can be read. Version 2 of a bracket holds soft counts.
+VERSIONS: dict[Kind, int] = {"bracket": 2, "calibration": 1}
 
 
 def version_key(kind: Kind) -> str:
@@ -22,14 +23,18 @@ def check_name(path: Path, kind: Kind) -> None:
 
 
 def write(
-    path: Path, kind: Kind, fields: Mapping[str, Any], compression: deflate.Compression
+    path: Path,
+    kind: Kind,
+    fields: Mapping[str, Any],
+    compression: deflate.Compression,
+    version: int = 1,
 ) -> None:
     """Fields that are None are left out."""
     check_name(path, kind)
     from . import npz_writer
 
     checks.choice("compression", compression, *deflate.COMPRESSIONS)
-    stored: dict[str, Any] = {version_key(kind): VERSIONS[kind]}
+    stored: dict[str, Any] = {version_key(kind): version}
     stored |= {name: value for name, value in fields.items() if value is not None}
     with replacing(path) as temporary, temporary.open("wb") as file:
         npz_writer.write(file, stored, compression)

@@ -18,6 +18,7 @@ IN_PLACE_BYTES = 1 << 30
 MAPPED_BYTES = 32 << 20
 COPIED_BYTES = 8 << 20
 KERNEL_TYPES = (np.uint8, np.uint16, np.bool_)
+_TYPE_NAMES = {1: "uint8", 2: "uint16", 4: "float32"}
 
 
 def pieces(
@@ -27,8 +28,8 @@ def pieces(
     threads: int,
     *,
     convert: bool = False,
-) -> Iterator[tuple[Counts, _core.Analogue | None]]:
-    """Yield uint8 or uint16 arrays of shape (frames, H, row) that together cover `stack`.
+) -> Iterator[tuple[NDArray[Any], _core.Analogue | None]]:
+    """Yield uint8, uint16 or float32 arrays of shape (frames, H, row) that together cover `stack`.
 
     They are views where possible, unless `convert` is set. With each comes the rounding that the
     kernel has to do.
@@ -49,13 +50,20 @@ def pieces(
             piece = frames_first(piece, threads)
         if analogue is not None:
             piece, rounding = analogue.prepare(piece)
-            piece = piece if _is_readable(piece) else piece.copy()
+            piece = piece if _has_readable_rows(piece) else piece.copy()
         elif convert or not _is_readable(piece):
             piece = _converted(piece, packed)
         if piece.dtype == np.bool_:
             piece = piece.view(np.uint8)
         yield piece.reshape(len(piece), piece.shape[1], -1), rounding
         release(stack)
+
+
+def sample_type(piece: NDArray[Any], bit_order: str | None) -> _core.SampleType:
+    """Of one of the `pieces`. Only packed frames have a `bit_order`."""
+    name = f"packed_{bit_order}" if bit_order else _TYPE_NAMES[piece.itemsize]
+    kind: _core.SampleType = getattr(_core.SampleType, name)
+    return kind
 
 
 def is_in_place(stack: NDArray[Any], analogue: Analogue | None) -> bool:
@@ -93,11 +101,14 @@ def frames_first(stack: NDArray[Any], threads: int) -> NDArray[Any]:
 
 def _is_readable(stack: NDArray[Any]) -> bool:
     """Whether the kernels can read this memory as it is."""
+    return stack.dtype in KERNEL_TYPES and _has_readable_rows(stack)
+
+
+def _has_readable_rows(stack: NDArray[Any]) -> bool:
     frame_stride, row_stride = stack.strides[:2]
     row = stack[0, 0]
     return (
-        stack.dtype in KERNEL_TYPES
-        and stack.flags.aligned
+        stack.flags.aligned
         and row.flags.c_contiguous
         and (frame_stride != 0 or len(stack) == 1)
         and (abs(row_stride) >= row.nbytes or stack.shape[1] == 1)

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._accumulate import Accumulator
-from .._bracket import Bracket
+from .._bracket import Bracket, counted
 from .._colour import mosaics
 from .._files.errors import FileError, naming
+from .._sensor import SoftCounting
 from .._warnings import FileWarning
 from . import change, chunks, frame_axis, lighting
 from .analogue import Analogue
@@ -71,9 +71,15 @@ class Stream:
             self.shape = self._cropped(self._upright(np.broadcast_to(0, stored))).shape[1:]
             pattern = mosaics.checked(encoding.bayer, self.shape)
             self.bayer = pattern and mosaics.shifted(pattern, *(encoding.crop or (0, 0))[:2])
+            if (analogue := encoding.analogue) and analogue.maps:
+                self.encoding = encoding._replace(analogue=self._with_cropped_maps(analogue))
 
     def __len__(self) -> int:
         return sum(map(len, self.stacks))
+
+    @property
+    def soft(self) -> SoftCounting | None:
+        return self.encoding.analogue and self.encoding.analogue.soft
 
     @property
     def files(self) -> list[Path]:
@@ -116,7 +122,8 @@ class Stream:
         threads = threads or _core.default_threads()
         # Where threads are decoding, more for the sum would only take their time.
         summers = 1 if self.stacks[0].series.parallel else threads
-        tally = Tally(lambda: self._accumulator(summers), packed=bool(self.packing))
+        analogue = self.encoding.analogue
+        tally = Tally(self.packing, analogue, summers)
         levels = self.levels()
         glimpses = None
         if isinstance(groups, lighting.Groups):
@@ -128,7 +135,7 @@ class Stream:
         is_mixed = len(exposures) > 1
         if watcher is not None:
             rows, columns = self._shown_part()
-            own_tally = Tally(lambda: self._accumulator(1), packed=bool(self.packing))
+            own_tally = Tally(self.packing, analogue and analogue.rough(), 1)
             glimpses = Glimpses(frames, cycle, rows, own_tally)
         for number, (stack, region, offset) in enumerate(self.regions(frames)):
             is_doubtful = stack.is_guessed and len(stack.shape) == 2 and len(cycle.exposures) == 1
@@ -223,11 +230,18 @@ class Stream:
         rows, columns = (self.finished(np.broadcast_to(index, shape)) for index in indices)
         return range(rows.min(), rows.max() + 1), range(columns.min(), columns.max() + 1)
 
-    def _accumulator(self, threads: int) -> Accumulator:
-        options = vars(self.encoding.analogue) if self.encoding.analogue else {}
-        if self.packing:
-            options = {"packed": True, "bit_order": self.packing.bit_order}
-        return Accumulator(1, threads=threads, **options)
+    def _with_cropped_maps(self, analogue: Analogue) -> Analogue:
+        """The maps may be those of the whole frames."""
+        if self._arrange:
+            raise ValueError(
+                "its pixels are stored out of order, so it takes no map of gain or offset"
+            )
+        shapes = {values.shape for values in analogue.maps.values()}
+        if self.encoding.crop and shapes == {self.stacks[0].shape}:
+            top, left, height, width = self.encoding.crop
+            analogue = analogue.part(slice(top, top + height), slice(left, left + width))
+        analogue.check_shape(self.shape)
+        return analogue
 
     def _brackets(
         self, tally: Tally, levels: Levels, exposures: dict[int, float]
@@ -245,7 +259,7 @@ class Stream:
         summed = self.encoding.summed
         brackets = {}
         for group, (counts, images, peak) in sums.items():
-            brackets[group] = Bracket(
+            bracket = Bracket(
                 self.finished((counts // white if white > 1 else counts)[None])[0],
                 images * summed,
                 exposures[group],
@@ -253,6 +267,7 @@ class Stream:
                 peak=math.ceil(peak / white / summed),
                 bayer=self.bayer,
             )
+            brackets[group] = counted(bracket, self.soft)
         return brackets
 
     def _check_packing(self, stack: Stack) -> None:

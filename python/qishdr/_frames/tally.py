@@ -1,6 +1,5 @@
 """The running sums of a stream of frames, by group."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +7,8 @@ from numpy.typing import NDArray
 
 from .._accumulate import Accumulator
 from .._validation.checks import Counts
+from .analogue import Analogue
+from .series import Packing
 
 
 class _Tile(NamedTuple):
@@ -21,8 +22,8 @@ class _Tile(NamedTuple):
 class Tally:
     """Some files come in tiles of the image, so each tile has its own sums until the end."""
 
-    def __init__(self, start: Callable[[], Accumulator], *, packed: bool) -> None:
-        self._start, self._packed = start, packed
+    def __init__(self, packing: Packing | None, analogue: Analogue | None, threads: int) -> None:
+        self._packing, self._analogue, self._threads = packing, analogue, threads
         self._sums: dict[int, dict[_Tile, Accumulator]] = {}
         #: The highest value so far.
         self.peak = 0
@@ -38,10 +39,10 @@ class Tally:
         """Add `frames`, or only those with the indices `chosen`."""
         frame_stride, row_stride, column_stride = frames.strides[:3]
         by_column = row_stride == frames.itemsize < min(column_stride, frame_stride)
-        tile = _Tile(top, left, frames.shape[1:], by_column and not self._packed)
+        tile = _Tile(top, left, frames.shape[1:], by_column and not self._packing)
         tiles = self._sums.setdefault(group, {})
         if tile not in tiles:
-            tiles[tile] = self._start()
+            tiles[tile] = self._start(tile)
         frames = frames.swapaxes(1, 2) if tile.turned else frames
         if chosen is None:
             tiles[tile].add(frames)
@@ -61,7 +62,7 @@ class Tally:
         placed = [
             (
                 tile.top,
-                tile.left * (8 if self._packed else 1),
+                tile.left * (8 if self._packing else 1),
                 part.counts.swapaxes(0, 1) if tile.turned else part.counts,
             )
             for tile, part in parts.items()
@@ -70,8 +71,19 @@ class Tally:
             return placed[0][2], frames, peak
         height = max(top + counts.shape[0] for top, _, counts in placed)
         width = max(left + counts.shape[1] for _, left, counts in placed)
-        dtype = np.promote_types(np.min_scalar_type(frames * peak), np.uint16)
+        highest = frames * peak * next(iter(parts.values())).scale
+        dtype = np.promote_types(np.min_scalar_type(highest), np.uint16)
         total = np.zeros((height, width, *placed[0][2].shape[2:]), dtype)
         for top, left, counts in placed:
             total[top : top + counts.shape[0], left : left + counts.shape[1]] += counts
         return total, frames, peak
+
+    def _start(self, tile: _Tile) -> Accumulator:
+        options: dict[str, Any] = {}
+        if self._packing:
+            options = {"packed": True, "bit_order": self._packing.bit_order}
+        elif self._analogue:
+            rows = slice(tile.top, tile.top + tile.shape[0])
+            columns = slice(tile.left, tile.left + tile.shape[1])
+            options = vars(self._analogue.part(rows, columns, turned=tile.turned))
+        return Accumulator(1, threads=self._threads, **options)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._calibration import Calibration
+from .._sensor import check_light_can_change
 from .recipe import Recipe
 
 _NODES = 32
@@ -21,6 +22,7 @@ def under_light(recipe: Recipe, levels: Sequence[float]) -> Recipe:
     if all(level == 1 for level in levels):
         return recipe
     sensor, maps = recipe.sensor, recipe.calibration
+    check_light_can_change(sensor)
     if maps is not None and maps.dark is not None and (top := float(maps.dark.max())) > 0:
         nodes = np.geomspace(top * 1e-6, top, _NODES, dtype=np.float64)
         factors = np.interp(maps.dark, nodes, _factors(nodes, recipe, levels))

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._bracket import Bracket
-from .._sensor import Sensor
+from .._sensor import Sensor, check_counting, depends_on_exposure
+from .._validation.durations import describe
 from .._warnings import QishdrWarning, SensorWarning
 
 
@@ -17,14 +18,18 @@ def check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
 
 
 def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
-    """Raises if a value is too high for the sensor, and has doubts if the frames stop short."""
+    """Raises if the sensor cannot have given them, and has doubts if the frames stop short."""
     for m, bracket in enumerate(brackets):
+        check_counting(f"bracket {m}", bracket._soft, sensor)
         if bracket.peak is not None and bracket.peak > sensor.max_count:
             raise ValueError(
                 f"bracket {m} has a frame value of {bracket.peak}, above the sensor's max_count of "
                 f"{sensor.max_count}; check the bit depth, and whether the frames are bit-packed, "
                 "scaled or analogue (which take a gain and a max_count)"
             )
+    # Soft counts were clipped by the sensor itself, and a dead time stops the counts early.
+    if sensor.counting == "soft" or depends_on_exposure(sensor):
+        return _dead_time_doubts(brackets, sensor)
     peak = max(bracket.peak or 0 for bracket in brackets)
     is_bit_depth = peak & (peak + 1) == 0
     # Analogue frames can have been clipped at any small number.
@@ -38,6 +43,19 @@ def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarni
         )
         problem = f"the frames top out at {peak}, but the sensor's max_count is {sensor.max_count}"
         return [SensorWarning(f"{problem}; if {advice}")]
+    return []
+
+
+def _dead_time_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
+    for m, bracket in enumerate(brackets if sensor.dead_time else ()):
+        # Pixels differ a little in their dead times.
+        if bracket.peak and (bracket.peak - 1) * sensor.dead_time > 1.25 * bracket.exposure:
+            message = (
+                f"bracket {m} has a frame with {bracket.peak} counts, which do not fit into "
+                f"{describe(bracket.exposure)} with a dead time of {describe(sensor.dead_time)}; "
+                "check both times and their units"
+            )
+            return [SensorWarning(message)]
     return []
 
 

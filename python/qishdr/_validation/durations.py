@@ -44,7 +44,7 @@ _NUMPY_UNITS = {
     "as": Fraction(1, 10**18),
     **{unit: _UNITS[unit] for unit in ("h", "s", "ms", "us", "ns", "ps")},
 }
-_ONE_BIT = _core.Sensor(1, 0.0, 0.0, 0.5)
+_ONE_BIT = _core.Sensor(1, 0.0, 0.0, 0.5, False, 0.0)
 
 
 def seconds(exposure: object) -> float:

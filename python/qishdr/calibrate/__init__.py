@@ -1,6 +1,7 @@
 """Measuring a sensor from its own captures."""
 
 from .. import _pickles
+from ._dead_time import fit_dead_time
 from ._exposures import fit_exposures
 from ._histogram import HistogramFit, fit_histogram
 from ._light import fit_light
@@ -9,6 +10,7 @@ from ._noise import fit_sensor
 
 __all__ = [
     "HistogramFit",
+    "fit_dead_time",
     "fit_exposures",
     "fit_histogram",
     "fit_light",

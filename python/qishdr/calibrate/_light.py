@@ -11,7 +11,7 @@ from .. import _calibration
 from .._burst import Burst, check_burst
 from .._calibration import Calibration
 from .._frames.lighting import Groups
-from .._sensor import Sensor, core_sensor
+from .._sensor import Sensor, check_light_can_change
 from .._validation import checks
 from .._validation.durations import describe
 from .._warnings import CalibrationWarning
@@ -56,8 +56,8 @@ def fit_light(
     >>> light[[0, -1]].round(1).tolist()
     [0.5, 1.5]
     """
-    check_burst(burst)
-    core_sensor(sensor)
+    check_burst(burst, sensor)
+    check_light_can_change(sensor)
     if (calibration := _calibration.checked(calibration)) is not None:
         _calibration.check_shape(calibration, burst.shape)
     exposures = burst._groups()

@@ -14,7 +14,7 @@ from .._calibration import Calibration
 from .._files.errors import naming
 from .._frames import chunks
 from .._frames.stream import Stream
-from .._sensor import Sensor
+from .._sensor import Sensor, core_sensor
 
 #: The share of a frame that is sampled, and the limits on that in pixels.
 _SHARE, _FEWEST_PIXELS, _MOST_PIXELS = 1 / 16, 2**15, 2**18
@@ -51,7 +51,9 @@ def take(burst: Burst, sensor: Sensor, calibration: Calibration | None, threads:
         pixel_totals += by_pixel._bracket(shared=True).counts
     # Unusable pixels were set to 0, which analogue frames with a negative offset read as light.
     blanked = pixel_totals[~usable].sum() / len(burst)
-    return Sample(np.concatenate(frame_totals) - blanked, pixel_totals[usable], dark)
+    scale = core_sensor(sensor).count_scale
+    photons = (pixel_totals[usable] + scale // 2) // scale
+    return Sample((np.concatenate(frame_totals) - blanked) / scale, photons, dark)
 
 
 def _usable(
@@ -80,6 +82,8 @@ def _summing_options(stream: Stream, sensor: Sensor) -> dict[str, Any]:
         packing = {"packed": True, "width": stream.shape[1], "bit_order": stream.packing.bit_order}
         return packing if stream.stays_packed else {}
     if analogue := stream.encoding.analogue:
+        # Frames that have maps come in electrons.
+        analogue = replace(analogue, gain=1, offset=0) if analogue.maps else analogue
         return vars(replace(analogue, max_count=min(analogue.max_count, sensor.max_count)))
     return {}
 
@@ -113,6 +117,8 @@ def _pieces(
             else:
                 with naming(stream.path):
                     frames = stream.unpacked(frames[:, rows], sensor.max_count, threads)
+                if (analogue := stream.encoding.analogue) and analogue.maps:
+                    frames = analogue.part(rows).electrons(frames)
             if usable.all():
                 yield frames
             elif packing and stream.stays_packed:

@@ -197,7 +197,8 @@ def _check_light(
     if level < -sigma:
         raise ValueError("the flats are darker than the darks; have the two been swapped?")
     shortest = min(flats, key=lambda bracket: bracket.exposure)
-    if tests.likely(shortest, max(1.5 * bright, 0))[1] == shortest.frames * tests.sensor.max_count:
+    full = shortest.frames * tests.sensor.max_count * shortest.scale
+    if tests.likely(shortest, max(1.5 * bright, 0))[1] == full:
         raise ValueError(
             "the flats are too near saturation to give a gain; dim the light, expose for less or "
             "take more frames"

@@ -33,6 +33,15 @@ def fit_sensor(darks: Iterable[Bracket], sensor: Sensor) -> Sensor:
     (0.25, 40)
     """
     core_sensor(sensor)
+    if sensor.counting == "soft":
+        raise ValueError(
+            "soft counts already depend on the read noise, so they cannot measure it; use "
+            "fit_histogram on the raw samples, or darks that were rounded"
+        )
+    if sensor.dead_time:
+        raise ValueError(
+            "a sensor with a dead_time has no read noise to fit; pixel_maps measures its dark rates"
+        )
     brackets = alike(darks)
     check_peaks(brackets, sensor)
     if not can_fit_sensor(brackets):

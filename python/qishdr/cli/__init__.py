@@ -15,7 +15,18 @@ from ._problems import Problems, describe
 
 __all__ = ["main"]
 #: Each has a private module of its name.
-_COMMANDS = ("fuse", "video", "batch", "check", "info", "calibrate", "simulate", "snr", "plan", "demo")
+_COMMANDS = (
+    "fuse",
+    "video",
+    "batch",
+    "check",
+    "info",
+    "calibrate",
+    "simulate",
+    "snr",
+    "plan",
+    "demo",
+)
 #: What a shell reports for programs that SIGINT and SIGPIPE end.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 

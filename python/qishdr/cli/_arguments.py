@@ -17,8 +17,10 @@ from ..io._options import NAMES, Options
 _ABBREVIATIONS = {
     "fuse": dict.fromkeys(["--r", "--re", "--rea", "--read"], "--read-noise")
     | dict.fromkeys(["--st", "--str"], "--strength"),
-    "calibrate": {"--r": "--read-noise"},
-    "simulate": {"--s": "--seed"},
+    "calibrate": {"--r": "--read-noise", "--c": "--crop", "--de": "--dead", "--dea": "--dead"},
+    "simulate": {"--s": "--seed", "--d": "--dark-current"},
+    "snr": {"--d": "--dark-current"},
+    "plan": {"--d": "--dark-current"},
 }
 _TIME_FLAGS = (
     "--exposures",
@@ -26,6 +28,7 @@ _TIME_FLAGS = (
     "--flat-exposures",
     "--exposure-range",
     "--readout",
+    "--dead-time",
     "--time",
 )
 
@@ -117,6 +120,12 @@ def add_sensor(parser: argparse.ArgumentParser) -> None:
         "--dark-current", type=float, metavar="RATE", help="electrons/s (default: 0)"
     )
     group.add_argument("--threshold", type=float, metavar="E", help="1-bit only (default: 0.5)")
+    group.add_argument(
+        "--counting",
+        choices=["rounded", "soft"],
+        help="of analogue frames; soft keeps more in dim light (default: rounded)",
+    )
+    group.add_argument("--dead-time", metavar="TIME", help="of a SPAD's counter, as in 70ns")
 
 
 def sensor(arguments: argparse.Namespace) -> Sensor:
@@ -147,9 +156,26 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
     add("--shape", type=int, nargs="+", metavar="N", help="height, width [channels] of raw frames")
     add("--dtype", help="the type of raw samples, such as uint16 or '>u2' (default: uint8)")
     add("--header-bytes", type=int, metavar="N", help="bytes to skip in each raw file")
-    add("--gain", type=float, metavar="COUNTS", help="counts per electron of analogue frames")
-    add("--offset", type=float, metavar="COUNTS", help="their value at no electrons (default: 0)")
+    add(
+        "--gain",
+        type=_level,
+        metavar="COUNTS",
+        help="counts per electron of analogue frames, or an image of them",
+    )
+    add(
+        "--offset",
+        type=_level,
+        metavar="COUNTS",
+        help="their value at no electrons, or an image (default: 0)",
+    )
     add("--bayer", type=str.upper, choices=PATTERNS, help="the pattern of a colour mosaic")
+
+
+def _level(word: str) -> float | Path:
+    try:
+        return float(word)
+    except ValueError:
+        return Path(word)
 
 
 def reader(arguments: argparse.Namespace) -> Options:

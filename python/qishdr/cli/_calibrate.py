@@ -5,6 +5,7 @@ examples:
   qishdr calibrate maps --darks long.npy short.npy --dark-exposures 10ms 10us --bits 1 -o sensor.npz
   qishdr calibrate histogram raw.tif --crop 100 100 8 8 --plot histogram.png
   qishdr calibrate exposures capture.toml
+  qishdr calibrate dead-time flat.npy --exposures 10us --bits 8
 """
 
 import argparse
@@ -58,14 +59,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _curves.add_argument(histogram)
     _arguments.add_reader(histogram)
 
-    exposures = task("exposures", "The true exposure times, from the brackets themselves.")
-    _arguments.add_inputs(exposures)
-    _arguments.add_sensor(exposures)
-    _arguments.add_reader(exposures)
+    for subparser in (
+        task("exposures", "The true exposure times, from the brackets themselves."),
+        task(
+            "dead-time", "The dead time of a SPAD's counter, from frames of a bright, steady light."
+        ),
+    ):
+        _arguments.add_inputs(subparser)
+        _arguments.add_sensor(subparser)
+        _arguments.add_reader(subparser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    {"maps": _maps, "histogram": _histogram, "exposures": _exposures}[arguments.task](arguments)
+    tasks = {
+        "maps": _maps,
+        "histogram": _histogram,
+        "exposures": _exposures,
+        "dead-time": _dead_time,
+    }
+    tasks[arguments.task](arguments)
 
 
 def _open_darks_and_flats(arguments: argparse.Namespace) -> dict[str, CaptureFiles]:
@@ -104,7 +116,7 @@ def _maps(arguments: argparse.Namespace) -> None:
         _inputs.read(opened[k]).brackets if k in opened else [] for k in ("dark", "flat")
     )
     origin = "as given"
-    if arguments.read_noise is None and sensor.read_noise == 0:
+    if arguments.read_noise is None and sensor.read_noise == 0 and not sensor.dead_time:
         origin = "assumed; darks at two exposures would measure it"
         if can_fit_sensor(darks):
             sensor = calibrate.fit_sensor(darks, sensor)
@@ -155,3 +167,9 @@ def _exposures(arguments: argparse.Namespace) -> None:
     for given, found in zip(capture.brackets, fitted, strict=True):
         change = found.exposure / given.exposure - 1
         print(f"{describe(given.exposure):>10} {found.exposure:12.5g} {change:+8.2%}")
+
+
+def _dead_time(arguments: argparse.Namespace) -> None:
+    capture = _inputs.open_capture(arguments, calibrated=False).open()
+    found = calibrate.fit_dead_time(capture.burst, capture.sensor)
+    print(f"dead time  {describe(found.dead_time)} (give it to fuse with --dead-time)")

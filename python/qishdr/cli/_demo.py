@@ -45,7 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="fixes the noise (default: 0)")
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--motion", action="store_true", help="shake the camera, throw a ball, and align the frames")
+    add(
+        "--motion", action="store_true", help="shake the camera, throw a ball, and align the frames"
+    )
     add("--video", action="store_true", help="make a short film of that moving scene")
 
 

@@ -81,7 +81,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         help="add the bounds of the flux at this level (0.95 if left out) and misfit to EXR files",
     )
-    add("--tone-map", choices=["log", "local"], default="log", help="for 8-bit pictures (default: log)")
+    add(
+        "--tone-map",
+        choices=["log", "local"],
+        default="log",
+        help="for 8-bit pictures (default: log)",
+    )
     add("--compression", choices=COMPRESSIONS, help="always lossless (default: by the format)")
     add("--bin", type=int, default=1, metavar="N", help="sum blocks of N x N pixels first")
     add(

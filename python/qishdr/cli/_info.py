@@ -19,6 +19,7 @@ import numpy as np
 from .._calibration import present
 from .._frames.series import Contents, Series
 from .._frames.stack import Stack
+from .._sensor import stated
 from .._validation.durations import describe
 from ..io import _choose
 from ..io._formats import describe_files
@@ -59,7 +60,7 @@ def _describe_input(path: str, arguments: argparse.Namespace) -> list[dict[str, 
         _arguments.refuse_with_manifest(arguments, manifest)
         opened = open_manifest(manifest)
         maps = ", ".join(map(str, opened.other_files)) or None
-        report = {"manifest": str(manifest), **vars(opened.sensor), "calibration": maps}
+        report = {"manifest": str(manifest), **stated(opened.sensor), "calibration": maps}
         return [report, *map(_describe, opened.sources)]
     if Path(path).is_file() and is_saved(Path(path), "calibration"):
         saved = read_calibration(path)
@@ -152,8 +153,12 @@ def _sample(source: StreamSource) -> dict[str, Any]:
     levels.see(frames, highest, 0)
     if stream.packing:
         reading = f"packed bits, {'high' if stream.packing.bit_order == 'big' else 'low'} bit first"
-    elif options.gain is not None:
-        reading = f"analogue, at {options.gain:g} counts an electron from {options.offset:g}"
+    elif analogue := stream.encoding.analogue:
+        gain, offset = (
+            f"{np.mean(level):g}{' (the mean of a map)' * bool(np.ndim(level))}"
+            for level in (analogue.gain, analogue.offset)
+        )
+        reading = f"analogue, at {gain} counts an electron from {offset}"
     elif options.summed > 1:
         reading = f"sums of {options.summed} frames"
     elif levels.divisor([(frames.sum(0), len(frames))]) > 1:

@@ -53,6 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     flux = mosaics.sample(_read_flux(arguments.image, arguments.peak), arguments.bayer)
 
     packing = {"packed": True, "width": flux.shape[1]} if sensor.max_count == 1 else {}
+    analogue = {"gain": 1.0} if sensor.counting == "soft" else {}
     colour = {"bayer": arguments.bayer} if arguments.bayer else {}
     tables = []
     with (
@@ -62,7 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
         for m, (exposure, count) in enumerate(schedule):
             name = f"frames_{m}_{durations.describe(exposure).replace(' ', '')}.npy"
             _write_frames(folder / name, flux, sensor, exposure, count, [seed, m], bar.update)
-            tables.append({"files": name, "exposure": exposure, **packing, **colour})
+            tables.append({"files": name, "exposure": exposure, **packing, **analogue, **colour})
         _manifest.write_manifest(folder / _manifest.NAME, sensor, tables)
     print(f"wrote      {arguments.output / _manifest.NAME} and {total} frames")
 
@@ -90,7 +91,7 @@ def _write_frames(
     progress: Callable[[int], object],
 ) -> None:
     """A block at a time, each with its own seed, so that memory does not limit the frames."""
-    step = max(1, _BLOCK_BYTES // flux.size)
+    step = max(1, _BLOCK_BYTES // flux.size // (4 if sensor.counting == "soft" else 1))
     with path.open("wb") as file:
         for first in range(0, frames, step):
             seed = np.random.SeedSequence(entropy, spawn_key=[first]).generate_state(1, np.uint64)

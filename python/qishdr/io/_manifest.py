@@ -18,7 +18,7 @@ from .._files.errors import FileError, naming
 from .._frames.cycle import Cycle
 from .._frames.glimpses import spread
 from .._frames.stream import Progress, Watcher
-from .._sensor import Sensor
+from .._sensor import Sensor, stated
 from .._validation import checks
 from ._images import read_image
 from ._options import NAMES, Options, check_keys
@@ -29,7 +29,15 @@ from ._source import Source, open_source
 
 NAME = "capture.toml"
 _VERSION = 1
-SENSOR_KEYS = ("bits", "max_count", "read_noise", "dark_current", "threshold")
+SENSOR_KEYS = (
+    "bits",
+    "max_count",
+    "read_noise",
+    "dark_current",
+    "threshold",
+    "counting",
+    "dead_time",
+)
 _CALIBRATION_FORM = (
     'a calibration is a table of its own: [calibration], and under it either file = "saved.npz" '
     "or the paths of the images dark, gain and bad"
@@ -150,7 +158,7 @@ def open_manifest(path: Path, *, calibrated: bool = True) -> CaptureFiles:
 def write_manifest(path: Path, sensor: Sensor, brackets: Sequence[Mapping[str, Any]]) -> None:
     import tomli_w
 
-    values = {key: value for key, value in vars(sensor).items() if value is not None}
+    values = {key: value for key, value in stated(sensor).items() if value is not None}
     parts = [f"version = {_VERSION}\n", "[sensor]\n" + tomli_w.dumps(values)]
     parts += ["[[bracket]]\n" + tomli_w.dumps(bracket) for bracket in brackets]
     with replacing(path) as temporary:
@@ -193,7 +201,12 @@ def _open_bracket(table: dict[str, Any], folder: Path, sensor: Sensor) -> Source
         raise ValueError("run_length is for interleaved frames; give a list of exposures")
     else:
         exposures = [table["exposure"]] if "exposure" in table else []
-    options = Options.of({key: value for key, value in table.items() if key in NAMES})
+    maps = {
+        key: folder / Path(_portable(file)).expanduser()
+        for key in ("gain", "offset")
+        if isinstance(file := table.get(key), str)
+    }
+    options = Options.of({key: value for key, value in table.items() if key in NAMES} | maps)
     paths = expand(files, folder)
     timing = (table.get("run_length", 1), table.get("readout"))
     cycle = Cycle.of(exposures, *timing) if exposures else None

@@ -1,13 +1,19 @@
 """The options of the frame readers, shared by read_bracket, manifests and the command line."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .._colour import mosaics
 from .._frames.analogue import Analogue
 from .._validation import checks
 
+Level: TypeAlias = ArrayLike | os.PathLike[str]
 _LARGE = 2**48
 _AXIS_SPELLINGS = {
     "time": ("t", "frame", "frames"),
@@ -36,8 +42,9 @@ class Options:
     shape: Sequence[int] | None = None
     dtype: str | None = None
     header_bytes: int = 0
-    gain: float | None = None
-    offset: float = 0
+    #: Each is a number, a map, or the path of an image of a map.
+    gain: Level | None = None
+    offset: Level = 0
     bayer: mosaics.Pattern | None = None
 
     def __post_init__(self) -> None:
@@ -63,7 +70,12 @@ class Options:
         if self.packed and (self.summed > 1 or self.binary):
             raise ValueError("packed frames are single bits, so summed and binary do not apply")
         mosaics.checked(self.bayer)
-        if Analogue.of(self.gain, self.offset, None) and (
+        levels = {"gain": self.gain, "offset": self.offset}
+        for name, file in self.map_files.items():
+            if not file.suffix[1:2].isalpha():
+                raise TypeError(f"{name} must be a number, or an image's path, got {file.name!r}")
+            levels[name] = 1  # The map is checked when it is read.
+        if Analogue.of(levels["gain"], levels["offset"], None) and (
             self.packed or self.summed > 1 or self.binary
         ):
             raise ValueError(
@@ -80,8 +92,16 @@ class Options:
         """`select`, with each axis under its usual name."""
         return _selection(self.select)
 
+    @property
+    def map_files(self) -> dict[str, Path]:
+        levels = {"gain": self.gain, "offset": self.offset}
+        return {k: Path(v) for k, v in levels.items() if isinstance(v, str | os.PathLike)}
+
     def given(self) -> list[str]:
-        return [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+        def is_default(value: object, default: object) -> bool:
+            return not isinstance(value, np.ndarray) and value == default
+
+        return [f.name for f in fields(self) if not is_default(getattr(self, f.name), f.default)]
 
 
 NAMES = tuple(field.name for field in fields(Options))

@@ -7,9 +7,9 @@ from .._bracket import Bracket
 from .._burst import Burst, Exposures
 from .._colour.mosaics import Pattern
 from .._frames.cycle import Cycle
-from .._sensor import Sensor
+from .._sensor import Sensor, core_sensor
 from .._validation import checks, durations
-from ._options import Options
+from ._options import Level, Options
 from ._paths import Paths, expand
 from ._source import open_source
 
@@ -29,8 +29,8 @@ class _Keywords(TypedDict, total=False):
     shape: Sequence[int] | None
     dtype: str | None
     header_bytes: int
-    gain: float | None
-    offset: float
+    gain: Level | None
+    offset: Level
     bayer: Pattern | None
 
 
@@ -39,6 +39,7 @@ def read_bracket(
     exposure: durations.Duration | None = None,
     *,
     max_count: int | None = None,
+    sensor: Sensor | None = None,
     threads: int | None = None,
     **options: Unpack[_Keywords],
 ) -> Bracket:
@@ -48,6 +49,7 @@ def read_bracket(
         path: A file, a folder (searched in depth), a glob, or a list of those.
         exposure: The time of one frame. Only a saved bracket knows its own.
         max_count: The sensor's. Analogue frames are clipped to it, and others checked against it.
+        sensor: In place of `max_count`. Analogue frames are then counted as it counts them.
         threads: The number of threads for summing, and for decoding.
         format: The format's name, where the files fit several.
         dataset: The array to read from an HDF5, Zarr, MATLAB, FITS or .npz file.
@@ -66,12 +68,13 @@ def read_bracket(
         shape: (height, width) or (height, width, channels) of headerless frames, in pixels.
         dtype: The type of headerless samples, such as "uint16" or ">u2"; by default uint8.
         header_bytes: Bytes to skip at the start of each headerless file.
-        gain: The counts per electron of analogue frames, which are rounded as in `accumulate`.
-        offset: Their value at no electrons.
+        gain: The counts per electron of analogue frames, which are counted as in `accumulate`.
+            A per-pixel map is an array, or the path of an image.
+        offset: Their value at no electrons, or a map of that.
         bayer: The pattern of a colour mosaic before any crop, such as "RGGB".
     """
     cycle = None if exposure is None else Cycle((durations.seconds(exposure),))
-    source = open_source(expand(path), cycle, Options.of(options), _sensor(max_count))
+    source = open_source(expand(path), cycle, Options.of(options), _sensor(max_count, sensor))
     return source.brackets(checks.threads(threads))[0]
 
 
@@ -82,6 +85,7 @@ def read_burst(
     run_length: int = 1,
     readout: durations.Duration | None = None,
     max_count: int | None = None,
+    sensor: Sensor | None = None,
     **options: Unpack[_Keywords],
 ) -> Burst:
     """Open the frames in files as a `Burst`. They are read only when it is used.
@@ -93,12 +97,19 @@ def read_burst(
         run_length: The number of frames in a row that have the same exposure.
         readout: The time that each frame takes besides its exposure. By default, frames are
             evenly spaced in time.
-        max_count, options: As for `read_bracket`.
+        max_count, sensor, options: As for `read_bracket`.
     """
     cycle = Cycle.of(exposures, run_length, readout)
     files = [file.absolute() for file in expand(path)]  # The working folder may change.
-    return open_source(files, cycle, Options.of(options), _sensor(max_count)).burst(read_burst)
+    return open_source(files, cycle, Options.of(options), _sensor(max_count, sensor)).burst(
+        read_burst
+    )
 
 
-def _sensor(max_count: int | None) -> Sensor | None:
-    return None if max_count is None else Sensor(max_count=max_count)
+def _sensor(max_count: int | None, sensor: Sensor | None) -> Sensor | None:
+    if sensor is None:
+        return None if max_count is None else Sensor(max_count=max_count)
+    core_sensor(sensor)
+    if max_count not in (None, sensor.max_count):
+        raise ValueError(f"max_count is {max_count}, but the sensor's is {sensor.max_count}")
+    return sensor

@@ -13,8 +13,11 @@ from .._bracket import Bracket
 from .._calibration import MAPS, Calibration
 from .._files import archives
 from .._files.errors import naming
+from .._sensor import SoftCounting
 from .._validation import checks
 from ._paths import PathLike
+
+_SOFT = ("soft_noise", "soft_max")
 
 
 def read_calibration(path: PathLike) -> Calibration:
@@ -44,9 +47,10 @@ def load_brackets(paths: Sequence[Path]) -> Bracket:
 
 def _load_bracket(path: Path) -> Bracket:
     with naming(path):
+        key = archives.version_key("bracket")
         required, factors = ("counts", "frames", "exposure"), ("binning", "patched")
         arrays = _fields(
-            path, "bracket", required, ("peak", "bayer", "mask_crc", "light", *factors)
+            path, "bracket", required, (key, "peak", "bayer", "mask_crc", "light", *factors, *_SOFT)
         )
         fields = {name: value.item() for name, value in arrays.items() if name != "counts"}
         binning, patched = (checks.integer(name, fields.pop(name, 1), 1, 2**16) for name in factors)
@@ -56,7 +60,17 @@ def _load_bracket(path: Path) -> Bracket:
         history["_light"] = checks.real("light", fields.pop("light", 1))
         if history["_light"] <= 0:
             raise ValueError(f"its light level must be above 0, but is {history['_light']}")
-        return _bracket.changed(Bracket(arrays["counts"], **fields), **history)
+        soft = _soft_counting(fields.pop(key), fields)
+        bracket = _bracket.changed(Bracket(arrays["counts"], **fields), **history)
+        return _bracket.counted(bracket, soft)
+
+
+def _soft_counting(version: int, fields: dict[str, Any]) -> SoftCounting | None:
+    """Takes its record out of the fields."""
+    read_noise, max_count = (fields.pop(k, None) for k in _SOFT)
+    if (version == 2) != (read_noise is not None) or (read_noise is None) != (max_count is None):
+        raise ValueError(f"it is of version {version}, which does not fit its record of counting")
+    return SoftCounting.of(SoftCounting(read_noise, max_count).sensor) if version == 2 else None
 
 
 def _fields(
@@ -69,7 +83,7 @@ def _fields(
             return array.whole()
 
     names, key = npz.names(path), archives.version_key(kind)
-    if key in names and (version := read(key).item()) != archives.VERSIONS[kind]:
+    if key in names and (version := read(key).item()) not in range(1, archives.VERSIONS[kind] + 1):
         raise ValueError(f"it is a {kind} of format version {version}; upgrade qishdr")
     if missing := {key, *required} - set(names):
         raise ValueError(f"it is not a saved {kind}: it lacks {', '.join(sorted(missing))}")

@@ -4,7 +4,6 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from .._validation.durations import describe
 from .._warnings import ExposureWarning, FileWarning
 from . import _absent, _choose, _saved
 from ._formats import describe_files
+from ._images import read_image
 from ._options import Options
 
 
@@ -69,7 +69,7 @@ class StreamSource:
     ) -> None:
         self.format, self.contents = described
         self.given, self._cycle = files, cycle
-        self.options = _at_threshold(options, sensor)
+        self.options, self._sensor = options, sensor
         stacks = []
         for contents in self.contents:
             with naming(contents.path):
@@ -81,6 +81,7 @@ class StreamSource:
             encoding = _encoding(self.options, packings[0], sensor)
         self.stream = Stream(stacks, encoding)
         self.files, self.shape, self.bayer = self.stream.files, self.stream.shape, self.stream.bayer
+        self.files += options.map_files.values()
         self.exposures = list(cycle.exposures) if cycle else []
         _check_counted_once(self.stream)
         _absent.check_written(self.stream, cycle, allow_gaps=options.frame_range is not None)
@@ -112,7 +113,8 @@ class StreamSource:
         cycle, whole = self.cycle, self.range
         given: dict[str, Any] = {name: getattr(self.options, name) for name in self.options.given()}
         given |= {"run_length": cycle.run_length, "readout": cycle.readout}
-        given |= {"max_count": self.stream.encoding.max_count}
+        given |= {name: file.absolute() for name, file in self.options.map_files.items()}
+        given |= {"sensor": self._sensor}
         again = functools.partial(reader, list(map(str, self.given)), cycle.exposures, **given)
 
         def recipe(frames: range) -> tuple[Callable[[], Burst], slice]:
@@ -146,19 +148,12 @@ def holds_brackets(files: Sequence[Path], options: Options) -> bool:
     return options.format is None and _saved.is_saved(files[0], "bracket")
 
 
-def _at_threshold(options: Options, sensor: Sensor | None) -> Options:
-    """Rounding puts a 1-bit sensor's threshold at half an electron; moving the offset moves it."""
-    if options.gain is None or sensor is None or not sensor.threshold:
-        return options
-    return replace(options, offset=options.offset + options.gain * (sensor.threshold - 0.5))
-
-
 def _encoding(options: Options, stated: Packing | bool | None, sensor: Sensor | None) -> Encoding:
     told = options.packed and Packing(options.bit_order, options.width)
     max_count = sensor.max_count if sensor else None
-    analogue = (
-        None if options.gain is None else Analogue.of(options.gain, options.offset, max_count)
-    )
+    maps = {name: read_image(file) for name, file in options.map_files.items()}
+    gain, offset = maps.get("gain", options.gain), maps.get("offset", options.offset)
+    analogue = Analogue.of(gain, offset, None, sensor)
     packing = told if stated is None else stated
     if packing and (analogue or options.summed > 1 or options.binary):
         raise ValueError("its frames are packed bits, so gain, summed and binary do not apply")

@@ -5,7 +5,9 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from .. import _core
 from .._burst import Burst, Segment
@@ -13,14 +15,13 @@ from .._files.errors import naming
 from .._frames import chunks
 from .._frames.stream import Stream
 from .._sensor import Sensor
-from .._validation.checks import Counts
 
 #: Alignment works outwards both ways in time, so it needs a window at each end.
 _WINDOWS = 2
 
 
 class Frames(NamedTuple):
-    samples: Counts
+    samples: NDArray[Any]
     type: _core.SampleType
     rounding: _core.Analogue | None
 
@@ -68,7 +69,7 @@ class Feed:
         analogue = stream.encoding.analogue
         if analogue is not None:
             analogue = replace(analogue, max_count=min(analogue.max_count, self._max_count))
-        packing, types = stream.packing, _core.SampleType
+        bit_order = stream.packing.bit_order if stream.packing and stream.stays_packed else None
         for stored in stream.stored(frames, self._threads):
             with naming(stream.path):
                 counts = stored
@@ -76,10 +77,7 @@ class Feed:
                     counts = stream.unpacked(stored, self._max_count, self._threads)
                 pieces = chunks.pieces(counts, stream.stays_packed, analogue, self._threads)
                 for samples, rounding in pieces:
-                    kind = types.uint8 if samples.itemsize == 1 else types.uint16
-                    if packing and stream.stays_packed:
-                        kind = getattr(types, f"packed_{packing.bit_order}")
-                    yield Frames(samples, kind, rounding)
+                    yield Frames(samples, chunks.sample_type(samples, bit_order), rounding)
 
 
 def _window(segment: Segment, index: int) -> range:

@@ -53,7 +53,7 @@ def fuse(
     >>> hdr.at, round(float(hdr.coverage.mean()), 1)
     (30, 1.0)
     """
-    check_burst(burst)
+    check_burst(burst, sensor)
     checks.choice("method", method, "mle", "snr")
     checks.progress(progress)
     settings = Settings.checked(

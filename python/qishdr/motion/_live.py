@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,8 +52,8 @@ class Live:
         packed: bool = False,
         width: int | None = None,
         bit_order: Literal["big", "little"] = "big",
-        gain: float | None = None,
-        offset: float = 0,
+        gain: ArrayLike | None = None,
+        offset: ArrayLike = 0,
         bayer: mosaics.Pattern | None = None,
         method: Literal["mle", "snr", "sum", "cis"] | None = None,
         clip: bool = True,
@@ -80,10 +80,11 @@ class Live:
             "bit_order": bit_order,
             "gain": gain,
             "offset": offset,
-            "max_count": None if gain is None else sensor.max_count,
+            "sensor": sensor,
             "bayer": bayer,
         }
-        Accumulator(1, **self._encoding)  # It checks them.
+        if analogue := Accumulator(1, **self._encoding)._analogue:
+            self._encoding |= vars(analogue)  # The maps are copies.
         if packed and sensor.max_count > 1:
             raise ValueError(
                 f"packed frames are 1-bit, but the sensor's max_count is {sensor.max_count}"
@@ -101,6 +102,9 @@ class Live:
         self._received = self._made = 0
         self._ready: list[HDRImage] = []
         self._is_finished = False
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Live cannot be pickled or copied; make it where the frames arrive")
 
     @property
     def delay(self) -> int:

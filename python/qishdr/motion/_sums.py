@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._bracket import Bracket
+from .._bracket import Bracket, changed, counted
 from .._burst import Burst
 from .._validation.checks import Counts
 from ._feed import Feed
@@ -50,7 +50,7 @@ class SlidingSums(NamedTuple):
             if parts:
                 frames, peak = sum(b.frames for b in parts), max(b.peak or 0 for b in parts)
                 counts = self.totals[exposure]
-                found.append(Bracket(counts, frames, exposure, peak=peak, bayer=parts[0].bayer))
+                found.append(changed(parts[0], counts=counts, frames=frames, peak=peak))
         return found
 
 
@@ -68,7 +68,7 @@ def is_read_in_blocks(burst: Burst, frames: int) -> bool:
 
 def fed_brackets(part: Burst, first: int, feed: Feed, threads: int) -> list[Bracket]:
     """As `part.brackets()`, through a feed that keeps its blocks, in which `part` is at `first`."""
-    groups = part._groups()
+    groups, soft = part._groups(), part._segments[0].stream.soft
     sums = [_core.Accumulator(*(*part.shape, 1)[:3]) for _ in groups.seconds]
     done = 0
     while done < len(part):
@@ -80,7 +80,8 @@ def fed_brackets(part: Burst, first: int, feed: Feed, threads: int) -> list[Brac
         done += len(samples)
     found: dict[float, Bracket] = {}
     for total, seconds, summed in zip(sums, groups.seconds, groups.summed, strict=True):
-        counts, peak = total.counts().reshape(part.shape), math.ceil(total.peak / summed)
-        bracket = Bracket(counts, total.frames * summed, seconds, peak=peak, bayer=part.bayer)
+        counts = total.counts().reshape(part.shape)
+        bracket = counted(Bracket(counts, total.frames * summed, seconds, bayer=part.bayer), soft)
+        bracket = changed(bracket, peak=math.ceil(total.peak / bracket.scale / summed))
         found[seconds] = found[seconds] + bracket if seconds in found else bracket
     return list(found.values())

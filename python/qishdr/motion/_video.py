@@ -13,7 +13,7 @@ from .._calibration import Calibration
 from .._frames.lighting import checked_light
 from .._fusion.denoising import Denoiser
 from .._image import HDRImage
-from .._sensor import Sensor
+from .._sensor import Sensor, check_light_can_change
 from .._validation import checks
 from ._film import Film, Reel
 from ._settings import Settings
@@ -91,9 +91,11 @@ class Plan:
         window: int | None,
         light: ArrayLike | None,
     ) -> "Plan":
-        check_burst(burst)
+        check_burst(burst, settings.sensor)
         windows = windows_of(every, window, settings.align)
         check_windows(burst, windows, settings.align)
+        if light is not None:
+            check_light_can_change(settings.sensor)
         if settings.calibration is not None:
             _calibration.check_shape(settings.calibration, burst.shape)
         return cls(

@@ -14,6 +14,7 @@ from ..._frames.change import PLAIN_SHARE
 from ..._fusion.peaks import check_peaks
 from ..._fusion.recipe import Recipe
 from ..._image import HDRImage
+from ..._sensor import depends_on_exposure
 from ..._validation import checks
 from ..._warnings import CalibrationWarning
 from ...io._manifest import Capture, CaptureFiles
@@ -62,7 +63,7 @@ def examine(opened: CaptureFiles, threads: int | None) -> Checkup:
             burst = scan.only(burst, kept)
             recipe = replace(recipe, brackets=tuple(burst.brackets(threads=threads)))
         light = Light(frames, kept, _merged(list(recipe.brackets)), sensor)
-        if light.changes:
+        if light.changes and not depends_on_exposure(sensor):
             _fit_light(light, burst, kept, capture, threads)
         motion = _motion(changes, bad, math.prod(burst.shape))
         verdicts = [*bad.verdicts(), motion, light.verdict(moves=isinstance(motion, Finding))]

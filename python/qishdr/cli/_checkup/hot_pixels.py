@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import theory
-from ..._bracket import Bracket
+from ..._bracket import Bracket, photons
 from ..._image import HDRImage
 from .findings import MOST_LISTED, Finding, NotChecked, Verdict
 
@@ -60,7 +60,7 @@ def _compare(
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Where a pixel exceeds its neighbours, and where they differ among themselves."""
     sensor = hdr._recipe.sensor
-    mean, variance, _ = theory.moments(0.0, sensor)
+    mean, variance, _ = theory.moments(0.0, sensor, exposure=bracket.exposure)
     floor = bracket.frames * float(mean)
     extra_variance = bracket.frames * max(float(variance - mean), 0) + 3 / 8
 
@@ -69,7 +69,7 @@ def _compare(
         distance = 2 * (np.sqrt(high + extra_variance) - np.sqrt(low + extra_variance))
         return np.asarray((distance > _SIGNIFICANT) & (high - floor > factor * (low - floor)))
 
-    counts = bracket.counts.astype(np.float32)
+    counts = photons(bracket).astype(np.float32)
     lowest, highest = _extremes(counts, step)
     return exceeds(counts, highest, _CONTRAST), exceeds(highest, lowest, _EVEN)
 

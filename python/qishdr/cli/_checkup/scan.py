@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ... import _core, theory
 from ..._bracket import Bracket
 from ..._burst import Burst, from_segments
-from ..._sensor import Sensor
+from ..._sensor import Sensor, core_sensor
 from ..._validation.durations import describe
 from ...motion._feed import Feed
 from ...motion._timeline import Timeline
@@ -39,9 +39,9 @@ class Scan:
         timeline = Timeline.of(burst)
         totals, is_copy = np.zeros(len(burst)), np.zeros(len(burst), np.bool_)
         latest: dict[int, bytes] = {}
-        previous, first = b"", 0
+        previous, first, scale = b"", 0, core_sensor(sensor).count_scale
         for block in _blocks(burst, sensor, threads):
-            totals[first : first + len(block)] = block.sum(1, dtype=np.uint64)
+            totals[first : first + len(block)] = block.sum(1, dtype=np.uint64) / scale
             for n, frame in enumerate(block, first):
                 content, exposure = frame.tobytes(), int(timeline.exposure_of[n])
                 is_copy[n] = content in (previous, latest.get(exposure))
@@ -84,14 +84,15 @@ class Expectation:
             ranks = (np.arange(_MOST_VALUES) + 0.5) * bracket.counts.size / _MOST_VALUES
             counts = counts[np.searchsorted(pixels.cumsum(), ranks)]
             pixels = np.full(_MOST_VALUES, bracket.counts.size / _MOST_VALUES)
-        is_open = counts < bracket.frames * sensor.max_count
-        theta = theory.inverse_mean(counts[is_open] / bracket.frames, sensor)
-        _, variance, slope = theory.moments(theta, sensor)
+        means = np.minimum(counts / bracket.scale / bracket.frames, sensor.max_count)
+        theta = theory.inverse_mean(means, sensor, exposure=bracket.exposure)
+        theta = theta[is_open := np.isfinite(theta)]
+        _, variance, slope = theory.moments(theta, sensor, exposure=bracket.exposure)
         pixels, dark_theta = pixels[is_open], sensor.dark_current * bracket.exposure
         # The variance at a pixel's own mean is too low by one frame's worth.
         variance = variance * summed * bracket.frames / max(bracket.frames - 1, 1)
         samples = bracket.counts.size * summed
-        dark, dark_variance, _ = theory.moments(dark_theta, sensor)
+        dark, dark_variance, _ = theory.moments(dark_theta, sensor, exposure=bracket.exposure)
         return cls(
             dark=samples * float(dark),
             dark_sigma=math.sqrt(samples * float(dark_variance)),
@@ -113,17 +114,19 @@ def only(burst: Burst, kept: NDArray[np.bool_]) -> Burst:
 
 
 def _blocks(burst: Burst, sensor: Sensor, threads: int) -> Iterator[NDArray[Any]]:
-    """Photon counts, with a row for each frame."""
+    """Counts, as a bracket has them, with a row for each frame."""
     most = max(_BLOCK_SAMPLES // math.prod(burst.shape), 1)
     for segment in burst._segments:
         feed, first = Feed(from_segments([segment]), sensor, threads), 0
-        analogue = segment.stream.encoding.analogue
         while first < len(segment.frames):
             samples, kind, rounding = feed(first, most)
             if kind in _BIT_ORDERS:
                 rows = samples.reshape(*samples.shape[:2], -1, *burst.shape[2:])
                 samples = np.unpackbits(rows, 2, burst.shape[1], _BIT_ORDERS[kind])
-            elif rounding is not None and analogue is not None:
-                samples = analogue.prepare(samples.astype(np.float32))[0]
+            elif rounding is not None:
+                sums = [_core.Accumulator(*(*burst.shape, 1)[:3]) for _ in samples]
+                for total, frame in zip(sums, samples, strict=True):
+                    total.add(frame[None], kind, rounding, threads)
+                samples = np.array([total.counts() for total in sums], np.uint32)
             first += len(samples)
             yield samples.reshape(len(samples), -1)

@@ -1,0 +1,18 @@
+// How analogue frames are counted.
+#pragma once
+
+#include "qishdr/sensor.hpp"
+#include "qishdr/views.hpp"
+
+namespace qishdr::detail {
+
+/// Checks the single numbers, and the maps of a frame of that shape.
+void validate(const Analogue& analogue, Shape shape);
+
+/// The sensor whose counts these are, as far as they say.
+Sensor sensor_of(const Analogue& analogue);
+
+/// The frames, set to be counted as `sensor` counts. Throws if they cannot be.
+FramesView counted_by(const Sensor& sensor, FramesView frames);
+
+}  // namespace qishdr::detail
