@@ -38,7 +38,7 @@ class Aligner {
         pattern_(footage.pattern),
         plan_(plan),
         threads_(threads),
-        length_(slice_length(plan.image_frames)),
+        length_(plan.slice_frames),
         period_(timeline_.period(plan.at, 2 * length_)),
         merged_(Merge::Kind::coarse, reader_.colours(), timeline_.schedule().size(), false),
         implied_(timeline_.schedule().size()),
@@ -67,11 +67,7 @@ class Aligner {
       if (!parts_.empty()) result_ = sum_of(parts_);
       if (done == timeline_.size()) break;
     }
-    std::size_t frames = length_;
-    do {
-      frames = whole_periods(frames / 3);
-      fall_back(timeline_.slice_round(plan_.at, frames));
-    } while (frames > period_);
+    fall_back();
     return {std::move(result_), std::move(parts_), flow_to_edge(0), flow_to_edge(1)};
   }
 
@@ -156,7 +152,7 @@ class Aligner {
         forecast.emplace(running, implied_, responses_, pattern_);
         renewal = step + 2 + step / 2;
       }
-      for (const std::size_t side : moved) forecast->prepare(outer(side));
+      for (const std::size_t side : moved) forecast->prepare(outer(side), threads_);
       parallel_nested(moved.size(), threads_, [&](std::size_t n, int threads) {
         Slice& slice = outer(moved[n]);
         trackers_[moved[n]].follow(outer(moved[n], 1), slice, forecast->of(slice), slice_count(),
@@ -231,15 +227,26 @@ class Aligner {
 
   /// Where motion is too fast to follow, the slices can all show the same blur and so agree. The
   /// few frames round the instant itself then differ from the result, and take its place there.
-  void fall_back(FrameRange range) {
+  void fall_back() {
+    std::optional<Forecast> forecast;
+    std::size_t frames = length_;
+    do {
+      frames = whole_periods(frames / 3);
+      if (!forecast) {
+        merged_ = pattern_.coarsened(result_);
+        forecast.emplace(merged_, implied_, responses_, pattern_);
+      }
+      if (fall_back_on(timeline_.slice_round(plan_.at, frames), *forecast)) forecast.reset();
+    } while (frames > period_);
+  }
+
+  /// Returns whether the result changed.
+  bool fall_back_on(FrameRange range, Forecast& forecast) {
     // With no motion to speak of, aligning the core would only take time.
     const Flow moved = flow_at(nearest_, anchor_, timeline_.time({range.first, range.first + 1}));
     const Slice core = moved.quantile(0.97) < 0.25F ? read_slice(range) : aligned_core(range);
-    const Merge coarse = pattern_.coarsened(result_);
-    Forecast forecast(coarse, implied_, responses_, pattern_);
-    forecast.prepare(core);
-    const Plane found = wide_mismatch(residuals(core, forecast.of(core)[0], {}));
-    if (found.is_zero()) return;
+    const Plane found = wide_mismatch(residuals(core, forecast.without_slopes(core, threads_), {}));
+    if (found.is_zero()) return false;
     const auto cores = static_cast<double>(plan_.image_frames) / static_cast<double>(range.size());
     Plane share = trust_from(found, cores);
     result_.scale(share);
@@ -252,6 +259,7 @@ class Aligner {
     for_pixels([](float& value) { value *= value; }, share);
     if (result_.unresolved.empty()) result_.unresolved = Plane(share.height(), share.width());
     for_pixels([](float& to, float from) { to = std::max(to, from); }, result_.unresolved, share);
+    return true;
   }
 
   RunReader& reader_;

@@ -9,10 +9,15 @@
 
 namespace qishdr::detail {
 
+/// The usual number of frames in a slice, for an image that draws on that many.
+std::size_t slice_length(std::size_t image_frames);
+
 struct AlignmentPlan {
   std::size_t at;
   /// The frames that the final image will draw on, which may be more than this burst has.
   std::size_t image_frames;
+  /// The frames in a slice, unless the scene changes too fast for so many.
+  std::size_t slice_frames = slice_length(image_frames);
   /// Either none, or ranges that together cover the burst and are also wanted on their own.
   std::vector<FrameRange> parts = {};
 };
@@ -25,9 +30,6 @@ struct Alignment {
   Flow to_start;
   Flow to_end;
 };
-
-/// The usual number of frames in a slice, for an image that draws on that many.
-std::size_t slice_length(std::size_t image_frames);
 
 /// `progress` is told the share of the work that is done, and may be null.
 Alignment align_and_merge(Footage& footage, const AlignmentPlan& plan,

@@ -1,6 +1,7 @@
 #include "motion/forecast.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "kernels/kernels.hpp"
@@ -28,12 +29,12 @@ Plane slopes(const Plane& mean, const Plane& error, std::ptrdiff_t step) {
       slope, square, Shifted{mean, -step}, Shifted{mean, step});
   for_pixels([](float& to, float power,
                 float variance) { to *= positive(1 - slope_noise * variance / (power + 1e-20F)); },
-             slope, box_mean(square, 2), error);
+             slope, box_mean<2>(square), error);
   return slope;
 }
 
 /// `noise` is the variance of the slice, and `error` that of `mean`.
-Expected expect(Plane mean, const Plane& noise, const Plane& error) {
+Plane weights(const Plane& mean, const Plane& noise, const Plane& error) {
   const std::ptrdiff_t down = mean.stride();
   Plane weight(mean.height(), mean.width());
   for_pixels(
@@ -46,9 +47,16 @@ Expected expect(Plane mean, const Plane& noise, const Plane& error) {
       },
       weight, noise, error, mean, Shifted{mean, -1}, Shifted{mean, 1}, Shifted{mean, -down},
       Shifted{mean, down});
-  Plane slope_x = slopes(mean, error, 1);
-  Plane slope_y = slopes(mean, error, down);
-  return {std::move(mean), std::move(weight), std::move(slope_x), std::move(slope_y)};
+  return weight;
+}
+
+Expected expect(Plane mean, const Plane& noise, const Plane& error, int threads) {
+  std::array<Plane, 3> found;
+  parallel_for(found.size(), threads, [&](std::size_t n) {
+    found[n] =
+        n == 2 ? weights(mean, noise, error) : slopes(mean, error, n == 0 ? 1 : mean.stride());
+  });
+  return {std::move(mean), std::move(found[2]), std::move(found[0]), std::move(found[1])};
 }
 
 /// One row of one colour: the exposure's mean, the variance of a frame, and that of the mean.
@@ -104,14 +112,15 @@ Implied imply(const Merge& fine, const Responses& responses, std::size_t exposur
 
 Forecast::Forecast(const Merge& coarse, std::span<const Implied> implied,
                    const Responses& responses, const SensorPattern& pattern)
-    : coarse_(coarse), implied_(implied), responses_(responses), pattern_(pattern) {}
+    : coarse_(coarse),
+      implied_(implied),
+      responses_(responses),
+      pattern_(pattern),
+      frames_(implied.size()) {}
 
-const Forecast::Frame& Forecast::frame(std::size_t exposure) {
-  const auto [place, is_new] = frames_.try_emplace(exposure);
-  Frame& found = place->second;
-  if (!is_new) return found;
+Forecast::Frame Forecast::frame(std::size_t exposure) const {
   const Plane zeros(coarse_.counts[0].height(), coarse_.counts[0].width());
-  found = {zeros, zeros, zeros};
+  Frame found = {zeros, zeros, zeros};
   const Implied& implied = implied_[exposure];
   const bool is_implied = !implied.means.empty();
   const float most = responses_.lookup().tops[exposure];
@@ -143,9 +152,11 @@ const Forecast::Frame& Forecast::frame(std::size_t exposure) {
   return found;
 }
 
-void Forecast::prepare(const Slice& slice) {
+Forecast::Frame Forecast::sum_of(const Slice& slice, int threads) {
   const std::vector<float>& frames = slice.coarse.frames;
-  if (prepared_.contains(frames)) return;
+  parallel_for(frames.size(), threads, [&](std::size_t m) {
+    if (frames[m] > 0 && frames_[m].mean.empty()) frames_[m] = frame(m);
+  });
   Plane mean(slice.levels[0].height(), slice.levels[0].width());
   Plane noise = mean;
   Plane error = mean;
@@ -153,15 +164,27 @@ void Forecast::prepare(const Slice& slice) {
   noise.fill(0.02F);
   for (std::size_t m = 0; m < frames.size(); ++m) {
     if (frames[m] == 0) continue;
-    const Frame& one = frame(m);
+    const Frame& one = frames_[m];
     mean.add(one.mean, frames[m]);
     noise.add(one.variance, frames[m] / pooled);
     error.add(one.error, frames[m] * frames[m] / pooled);
   }
   for (Plane* plane : {&mean, &noise, &error}) plane->extend();
-  std::vector<Expected>& levels = prepared_[frames];
+  return {std::move(mean), std::move(noise), std::move(error)};
+}
+
+Expected Forecast::without_slopes(const Slice& slice, int threads) {
+  auto [mean, noise, error] = sum_of(slice, threads);
+  Plane weight = weights(mean, noise, error);
+  return {std::move(mean), std::move(weight), {}, {}};
+}
+
+void Forecast::prepare(const Slice& slice, int threads) {
+  if (prepared_.contains(slice.coarse.frames)) return;
+  auto [mean, noise, error] = sum_of(slice, threads);
+  std::vector<Expected>& levels = prepared_[slice.coarse.frames];
   while (true) {
-    levels.push_back(expect(std::move(mean), noise, error));
+    levels.push_back(expect(std::move(mean), noise, error, threads));
     if (levels.size() == slice.levels.size()) break;
     mean = halved(levels.back().mean);
     noise = halved(noise, 1 / pooled);

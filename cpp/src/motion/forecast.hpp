@@ -39,14 +39,16 @@ class Forecast {
            const SensorPattern& pattern);
 
   /// Slices with the same numbers of frames share the work.
-  void prepare(const Slice& slice);
+  void prepare(const Slice& slice, int threads);
   /// One for each of the slice's levels, after prepare().
   [[nodiscard]] const std::vector<Expected>& of(const Slice& slice) const {
     return prepared_.at(slice.coarse.frames);
   }
+  /// The finest level alone, which is enough to find the slice's residuals.
+  Expected without_slopes(const Slice& slice, int threads);
 
  private:
-  /// For one frame of an exposure, summed over the colours.
+  /// For one frame of an exposure, or for a whole slice, summed over the colours.
   struct Frame {
     Plane mean;
     Plane variance;
@@ -54,13 +56,15 @@ class Forecast {
     Plane error;
   };
 
-  const Frame& frame(std::size_t exposure);
+  [[nodiscard]] Frame frame(std::size_t exposure) const;
+  Frame sum_of(const Slice& slice, int threads);
 
   const Merge& coarse_;
   std::span<const Implied> implied_;
   const Responses& responses_;
   const SensorPattern& pattern_;
-  std::map<std::size_t, Frame> frames_;
+  /// For each exposure; empty until a slice needs it.
+  std::vector<Frame> frames_;
   std::map<std::vector<float>, std::vector<Expected>> prepared_;
 };
 

@@ -152,7 +152,7 @@ class RowWriter {
 void widen_sigma(const Plane& unresolved, const Colours& colours, const Rows& flux,
                  const Rows& sigma) {
   for (std::size_t colour = 0; colour < colours.count(); ++colour) {
-    const Plane around = box_mean(plane_of(flux, colours, colour), 7);
+    const Plane around = box_mean<7>(plane_of(flux, colours, colour));
     for (std::size_t y = 0; y < around.height(); ++y) {
       const auto [first, step, size] = colours.line(colour, y);
       for (std::size_t x = 0; x < size; ++x) {

@@ -113,7 +113,7 @@ Plane gains_of_moving(std::span<Slice* const> slices, int threads) {
       gains[row][column] = std::clamp(gain, -10.0F, 300.0F);  // One node must not decide for many.
     }
   });
-  return box_mean(gains, 2);
+  return box_mean<2>(gains);
 }
 
 }  // namespace

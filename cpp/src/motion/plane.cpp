@@ -1,6 +1,7 @@
 #include "motion/plane.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace qishdr::detail {
 
@@ -78,26 +79,31 @@ Plane smoothed(const Plane& plane) {
   return smooth;
 }
 
-Plane box_mean(const Plane& plane, std::size_t radius) {
+template <std::size_t Radius>
+Plane box_mean(const Plane& plane) {
+  constexpr std::size_t side = 2 * Radius + 1;
   const std::size_t width = plane.width();
-  const std::size_t side = 2 * radius + 1;
-  const float factor = 1 / static_cast<float>(side * side);
   Plane mean(plane.height(), width);
-  std::vector<float> line(width + 2 * radius);
-  for (std::size_t y = 0; y < plane.height(); ++y) {
-    float* columns = &line[radius];
-    std::fill_n(columns, width, 0.0F);
-    const std::size_t end = std::min(y + radius + 1, plane.height());
-    for (std::size_t row = y - std::min(y, radius); row < end; ++row) {
-      const float* from = plane[row];
-      for (std::size_t x = 0; x < width; ++x) columns[x] += factor * from[x];
+  const std::vector<float> zeros(width);
+  std::vector<float> line(width + 2 * Radius);
+  const auto add = [](float& to, const auto&... from) { to = (from + ...); };
+  const auto add_and_scale = [](float& to, const auto&... from) {
+    to = (from + ...) * (1.0F / (side * side));
+  };
+  [&]<std::size_t... Step>(std::index_sequence<Step...>) {
+    for (std::size_t y = 0; y < plane.height(); ++y) {
+      // A row above the first wraps round to a huge index.
+      const auto row = [&](std::size_t n) { return n < plane.height() ? plane[n] : zeros.data(); };
+      for_row(width, add, &line[Radius], row(y + Step - Radius)...);
+      for_row(width, add_and_scale, mean[y], &std::as_const(line)[Step]...);
     }
-    float* to = mean[y];
-    for (std::size_t step = 0; step < side; ++step) {
-      for (std::size_t x = 0; x < width; ++x) to[x] += line[x + step];
-    }
-  }
+  }(std::make_index_sequence<side>());
   return mean;
 }
+
+template Plane box_mean<1>(const Plane&);
+template Plane box_mean<2>(const Plane&);
+template Plane box_mean<4>(const Plane&);
+template Plane box_mean<7>(const Plane&);
 
 }  // namespace qishdr::detail

@@ -76,7 +76,8 @@ Plane halved(const Plane& plane, float factor = 1);
 /// Smoothed with [1 2 1] / 4. `plane` must be extended.
 Plane smoothed(const Plane& plane);
 
-/// The mean over a square of 2 x radius + 1 pixels, with zeros outside the image.
-Plane box_mean(const Plane& plane, std::size_t radius);
+/// The mean over a square of 2 x Radius + 1 pixels, with zeros outside the image.
+template <std::size_t Radius>
+Plane box_mean(const Plane& plane);
 
 }  // namespace qishdr::detail

@@ -68,7 +68,7 @@ Followers refine(std::span<Chain> chains, const Background& background, int thre
     }
     Forecast& forecast = forecasts[parity].emplace(others[parity], background.implied,
                                                    background.responses, background.pattern);
-    for (std::size_t n = parity; n < slices.size(); n += 2) forecast.prepare(*slices[n]);
+    for (std::size_t n = parity; n < slices.size(); n += 2) forecast.prepare(*slices[n], inner);
   });
   std::vector<Comparison> comparisons(slices.size());
   parallel_nested(slices.size(), threads, [&](std::size_t n, int inner) {

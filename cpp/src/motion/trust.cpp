@@ -28,16 +28,16 @@ void raise(Plane& found, const Plane& power, float noise) {
 void note_mismatch(const Plane& residuals, float variance, Plane& found) {
   // Noise passes 11 variances at one pixel in a thousand.
   const float unlikely = 11 * variance;
-  const Plane small = box_mean(residuals, 1);
+  const Plane small = box_mean<1>(residuals);
   for_pixels(
       [unlikely](float& to, float pixel, float near, float wide) {
         to += positive(pixel * pixel - unlikely * pixel_noise - to);
         to += positive(near * near - unlikely * small_noise - to);
         to += positive(wide * wide - unlikely * large_noise - to);
       },
-      found, residuals, small, box_mean(small, 2));
+      found, residuals, small, box_mean<2>(small));
   // The residuals of a texture change sign from pixel to pixel.
-  raise(found, box_mean(squared(residuals), 2), variance);
+  raise(found, box_mean<2>(squared(residuals)), variance);
 }
 
 }  // namespace
@@ -54,7 +54,7 @@ Plane residuals(const Slice& slice, const Expected& expected, const Followers& f
 }
 
 float misfit_share(const Plane& residuals) {
-  const Plane power = box_mean(squared(box_mean(residuals, 1)), 4);
+  const Plane power = box_mean<4>(squared(box_mean<1>(residuals)));
   std::size_t misfits = 0;
   for (std::size_t y = 0; y < power.height(); ++y) {
     for (std::size_t x = 0; x < power.width(); ++x)
@@ -65,7 +65,7 @@ float misfit_share(const Plane& residuals) {
 
 Plane wide_mismatch(const Plane& residuals) {
   Plane found(residuals.height(), residuals.width());
-  raise(found, box_mean(squared(box_mean(residuals, 1)), 7), 1.7F * small_noise);
+  raise(found, box_mean<7>(squared(box_mean<1>(residuals))), 1.7F * small_noise);
   return found;
 }
 

@@ -26,6 +26,9 @@ AlignmentPlan AlignedVideo::plan(std::size_t piece_frames) const {
   };
   const std::set<std::size_t> ends = {place(usual.first), place(usual.end), piece_frames};
   AlignmentPlan found = {piece_frames / 2, windows_.size()};
+  // One slice lies at the middle, so an odd number of them leaves no stubs at the ends.
+  const std::size_t fewest_slices = (5 * piece_frames - 1) / (6 * found.slice_frames) + 1;
+  found.slice_frames = std::max<std::size_t>(piece_frames / (fewest_slices | 1), 1);
   std::size_t first = 0;
   for (const std::size_t end : ends) {
     if (end > first) found.parts.push_back({first, end});

@@ -91,7 +91,7 @@ class Joiner {
     if (anchor_ + step < pieces_.size()) pair.push_back(anchor_ + step);
     Forecast& forecast =
         forecasts_.emplace_back(running_, nothing_implied_, footage_.responses, footage_.pattern);
-    for (const std::size_t n : pair) forecast.prepare(slices_[n]);
+    for (const std::size_t n : pair) forecast.prepare(slices_[n], threads_);
     parallel_nested(pair.size(), threads_, [&](std::size_t i, int threads) {
       Slice& slice = slices_[pair[i]];
       slice.flow = guess(pair[i]);
