@@ -241,7 +241,7 @@ class Accumulator:
             peak=self.peak,
             bayer=self._bayer,
         )
-        return counted(bracket, self._analogue and self._analogue.soft)
+        return counted(bracket, self._analogue.soft if self._analogue else None)
 
 
 def _merged(total: _core.Accumulator | None, sums: _core.Accumulator) -> _core.Accumulator:

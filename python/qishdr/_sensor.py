@@ -114,8 +114,9 @@ def describe_counting(soft: SoftCounting | None) -> str:
 def check_counting(subject: str, soft: SoftCounting | None, sensor: Sensor) -> None:
     if soft != (own := SoftCounting.of(sensor)):
         raise ValueError(
-            f"{subject} has {describe_counting(soft)}, but the sensor has {describe_counting(own)}; "
-            "give the same sensor when the frames are summed (sensor=) and when they are fused"
+            f"{subject} has {describe_counting(soft)}, but the sensor has "
+            f"{describe_counting(own)}; give the same sensor when the frames are summed (sensor=) "
+            "and when they are fused"
         )
 
 
@@ -127,8 +128,8 @@ def depends_on_exposure(sensor: Sensor) -> bool:
 def check_light_can_change(sensor: Sensor) -> None:
     if depends_on_exposure(sensor):
         raise ValueError(
-            "changing light cannot be allowed for with a dead_time, because more light then differs "
-            "from a longer exposure"
+            "changing light cannot be allowed for with a dead_time, because more light then "
+            "differs from a longer exposure"
         )
 
 

@@ -200,7 +200,9 @@ def _fused(
     _fuse.check_options(sensor, options, [(b.exposure, b.frames) for b in brackets])
     first = brackets[0]
     for m, bracket in enumerate(brackets):
-        check_counting(f"bracket {m}", bracket._analogue and bracket._analogue.soft, sensor)
+        check_counting(
+            f"bracket {m}", bracket._analogue.soft if bracket._analogue else None, sensor
+        )
         if len({(b.shape, b.bayer, b._stack.shape[1:]) for b in (first, bracket)}) > 1:
             raise ValueError(f"bracket {m} differs from bracket 0 in its shape, pattern or packing")
     heights, columns = first._stack.chunks[1:3]

@@ -66,7 +66,7 @@ class Analogue:
 
     @property
     def soft(self) -> SoftCounting | None:
-        return self.sensor and SoftCounting.of(self.sensor)
+        return SoftCounting.of(self.sensor) if self.sensor else None
 
     @property
     def maps(self) -> dict[str, NDArray[np.float32]]:
@@ -95,7 +95,7 @@ class Analogue:
         """Rounding, with one gain and offset for all the pixels."""
         return replace(self._with(lambda values: float(values.mean())), sensor=None)
 
-    def electrons(self, frames: NDArray[Any]) -> NDArray[np.float64]:
+    def electrons(self, frames: NDArray[Any]) -> NDArray[Any]:
         return (frames.astype(np.float64) - self.offset) / self.gain
 
     def core(self) -> _core.Analogue:

@@ -79,7 +79,7 @@ class Stream:
 
     @property
     def soft(self) -> SoftCounting | None:
-        return self.encoding.analogue and self.encoding.analogue.soft
+        return self.encoding.analogue.soft if self.encoding.analogue else None
 
     @property
     def files(self) -> list[Path]:

@@ -187,7 +187,7 @@ def _refusal(classes: list[_Classes], *, is_steady: bool) -> str:
         )
     brightest = max(classes, key=lambda one: one.means.max())
     return (
-        f"the flats are too dim, or too few, to show a dead time to {_LARGEST_ERROR:.0%}: they reach "
-        f"{brightest.means.max():.3g} counts in {describe(brightest.exposure)}; use more light with "
-        "a shorter exposure, or more frames"
+        f"the flats are too dim, or too few, to show a dead time to {_LARGEST_ERROR:.0%}: they "
+        f"reach {brightest.means.max():.3g} counts in {describe(brightest.exposure)}; use more "
+        "light with a shorter exposure, or more frames"
     )

@@ -20,7 +20,7 @@ from ._video import Plan
 da = optional("dask.array", "dask", "qishdr.dask")
 delayed = optional("dask.delayed", "dask", "qishdr.dask").delayed
 
-#: The frames at the ends of a stretch are read for its neighbours too, which this keeps a small part.
+#: Neighbouring stretches both read the frames at their border. Long stretches make those few.
 _WINDOWS_A_STRETCH = 8
 _STRETCH_BYTES = 128 << 20
 
@@ -66,7 +66,7 @@ class _Task:
 
 
 def _lazy(segment: Segment) -> Any:
-    """The burst of these frames. If they are in a Dask array, its chunks become the task's input."""
+    """The burst of these frames. The chunks of a Dask array become the task's input."""
     stack = segment.stream.stacks[0]
     if stack.series.path is None:
         with stack.series.open() as array:
