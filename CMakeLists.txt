@@ -19,6 +19,22 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 # Nothing reads errno after a maths call, and keeping it would stop loops from being vectorised.
 add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno)
 
+# Compiles each folder of a target as one unit, since headers take longer to compile than the code.
+# Tools that read the compile commands need the single files.
+function(qishdr_compile_by_folder target)
+  if(CMAKE_EXPORT_COMPILE_COMMANDS)
+    return()
+  endif()
+  get_target_property(sources ${target} SOURCES)
+  foreach(source ${sources})
+    get_filename_component(folder ${source} ABSOLUTE)
+    cmake_path(GET folder PARENT_PATH folder)
+    cmake_path(GET folder FILENAME folder)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+endfunction()
+
 add_library(qishdr
   cpp/src/c_api/boundary.cpp
   cpp/src/c_api/interruption.cpp
@@ -114,6 +130,7 @@ add_library(qishdr
   cpp/src/video/pieces.cpp
   cpp/src/video/summed_video.cpp
   cpp/src/video/windows.cpp)
+qishdr_compile_by_folder(qishdr)
 add_library(qishdr::qishdr ALIAS qishdr)
 target_compile_features(qishdr PUBLIC cxx_std_20)
 target_include_directories(qishdr PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> PRIVATE cpp/src)
@@ -177,10 +194,7 @@ if(QISHDR_PYTHON)
     cpp/bindings/pictures.cpp
     cpp/bindings/reading.cpp
     cpp/bindings/theory.cpp)
-  # pybind11 takes far longer to compile than the bindings do, so it is compiled once.
-  if(NOT CMAKE_EXPORT_COMPILE_COMMANDS)
-    set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  endif()
+  qishdr_compile_by_folder(_core)
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE qishdr)
   install(TARGETS _core DESTINATION qishdr)

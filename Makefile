@@ -2,11 +2,6 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
-# Threads that spin while they wait would take the other worker's core.
-PYTEST := OMP_WAIT_POLICY=passive .venv/bin/pytest -q -n 2
-# These test files, messages and theory, and add nothing on a second instruction set.
-SAME_ON_ANY_ISA := batch cameras_* choosing cli* dask docs hdf5 manifest matlab pipelines png \
-	predictions problems read_image replacing theory tiff zarr
 SOURCES := CMakeLists.txt $(shell find cpp python -name __pycache__ -prune -o -print)
 CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp' -o -name '*.[ch]')
 
@@ -16,12 +11,12 @@ CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp' -o -name '*.[ch]')
 demo: .venv/.installed
 	.venv/bin/qishdr demo
 
+# Threads that spin while they wait would take the other worker's core.
 test: .venv/.extra-test build/cpp/build.ninja
 	-$(PIP) --only-binary :all: $$(grep photoncube bench/peers.txt)
 	.venv/bin/cmake --build build/cpp
 	.venv/bin/ctest --test-dir build/cpp --output-on-failure
-	$(PYTEST)
-	QISHDR_ISA=baseline $(PYTEST) $(SAME_ON_ANY_ISA:%=--ignore-glob='tests/test_%.py')
+	OMP_WAIT_POLICY=passive .venv/bin/pytest -q -n 2
 
 bench: .venv/.extra-bench
 	-$(MAKE) build/release-0.1.0

@@ -15,10 +15,10 @@ constexpr std::size_t first_samples = 512;
 constexpr std::size_t more_samples = 16384;
 
 /// Some pixels, with each bracket's own estimate of their rate and the fused one.
-class Sample {
+class InspectedPixels {
  public:
-  Sample(const FusionTables& tables, std::span<const Rows> rows,
-         std::span<const std::size_t> places)
+  InspectedPixels(const FusionTables& tables, std::span<const Rows> rows,
+                  std::span<const std::size_t> places)
       : rates(places.size()) {
     std::vector<CountsRun> runs;
     counts.reserve(rows.size());
@@ -71,11 +71,18 @@ struct Comparison {
   }
 };
 
+/// Nearer to full than this rate, or with more photons in a dead time, an estimate is biased.
+float sound_up_to(const FusionTables& tables, std::size_t m) {
+  const Sensor& sensor = tables.key.sensor;
+  const float top = 0.65F * top_of(tables, m);
+  return depends_on_exposure(sensor) ? std::min(top, static_cast<float>(3 / sensor.dead_time))
+                                     : top;
+}
+
 /// The comparisons of brackets m and n where m is far from full, and where it is filling.
-std::array<Comparison, 2> compare(const FusionTables& tables, const Sample& sample, std::size_t m,
-                                  std::size_t n) {
-  // Nearer to full than this, an estimate is biased.
-  const float highest = 0.65F * top_of(tables, m);
+std::array<Comparison, 2> compare(const FusionTables& tables, const InspectedPixels& sample,
+                                  std::size_t m, std::size_t n) {
+  const float highest = std::min(sound_up_to(tables, m), sound_up_to(tables, n));
   const float filling = 0.25F * highest;
   // So is one from few counts, and the more so where it takes several photons to make a count.
   const double photons = std::ceil(tables.key.sensor.threshold);
@@ -106,8 +113,8 @@ std::array<Comparison, 2> compare(const FusionTables& tables, const Sample& samp
 }
 
 /// The neighbouring exposures that disagree the most, if any do so by `least` standard deviations.
-std::optional<Disagreement> find_disagreement(const FusionTables& tables, const Sample& sample,
-                                              double least) {
+std::optional<Disagreement> find_disagreement(const FusionTables& tables,
+                                              const InspectedPixels& sample, double least) {
   std::optional<Disagreement> worst;
   const auto seconds = [&](std::size_t m) { return tables.key.schedule[tables.order[m]].seconds; };
   for (std::size_t m = 0, n = 1; n < tables.order.size(); ++m, ++n) {
@@ -130,7 +137,7 @@ std::optional<Disagreement> find_disagreement(const FusionTables& tables, const 
 }
 
 /// A pixel is in a gap if it fills one bracket, and the next shorter one hardly sees it.
-std::optional<Gap> find_gap(const FusionTables& tables, const Sample& sample) {
+std::optional<Gap> find_gap(const FusionTables& tables, const InspectedPixels& sample) {
   const auto snr = [&](float rate) { return rate / tables.weights->sigma(rate); };
   const auto seconds = [&](std::size_t m) { return tables.key.schedule[tables.order[m]].seconds; };
   std::optional<Gap> worst;
@@ -162,10 +169,10 @@ Inspection inspect(const FusionTables& tables, std::span<const Rows> rows, std::
                    const PixelMaps* maps) {
   // The baselines' weights do not say how much a bracket knows.
   if (rows.size() < 2 || is_baseline(tables.key.options.method)) return {};
-  const Sample few(tables, rows, sample_places(pixels, first_samples, maps));
+  const InspectedPixels few(tables, rows, sample_places(pixels, first_samples, maps));
   Inspection found = {.gap = find_gap(tables, few)};
   if (find_disagreement(tables, few, 0.5)) {
-    const Sample many(tables, rows, sample_places(pixels, more_samples, maps));
+    const InspectedPixels many(tables, rows, sample_places(pixels, more_samples, maps));
     found.disagreement = find_disagreement(tables, many, 4.5);
   }
   if (!found.disagreement && has_few_frames(tables) &&

@@ -11,7 +11,7 @@ namespace qishdr::detail {
 namespace {
 
 /// A coarse pixel counts as the mean of this many.
-constexpr float pooled = 4;
+constexpr float coarse_samples = 4;
 /// The variance of a slope that is only noise, over that of a pixel.
 constexpr float slope_noise = 0.17F;
 /// Blur and interpolation change an edge by as much as this shift would.
@@ -166,8 +166,8 @@ Forecast::Frame Forecast::sum_of(const Slice& slice, int threads) {
     if (frames[m] == 0) continue;
     const Frame& one = frames_[m];
     mean.add(one.mean, frames[m]);
-    noise.add(one.variance, frames[m] / pooled);
-    error.add(one.error, frames[m] * frames[m] / pooled);
+    noise.add(one.variance, frames[m] / coarse_samples);
+    error.add(one.error, frames[m] * frames[m] / coarse_samples);
   }
   for (Plane* plane : {&mean, &noise, &error}) plane->extend();
   return {std::move(mean), std::move(noise), std::move(error)};
@@ -187,8 +187,8 @@ void Forecast::prepare(const Slice& slice, int threads) {
     levels.push_back(expect(std::move(mean), noise, error, threads));
     if (levels.size() == slice.levels.size()) break;
     mean = halved(levels.back().mean);
-    noise = halved(noise, 1 / pooled);
-    error = halved(error, 1 / pooled);
+    noise = halved(noise, 1 / coarse_samples);
+    error = halved(error, 1 / coarse_samples);
   }
 }
 

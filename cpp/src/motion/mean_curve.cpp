@@ -8,23 +8,24 @@
 namespace qishdr::detail {
 namespace {
 
-constexpr std::size_t steps = 4096;
+constexpr std::size_t curve_steps = 4096;
 
 }  // namespace
 
 MeanCurve::MeanCurve(const Sensor& sensor, double seconds) {
   const Response response(sensor, seconds);
-  unit_ = std::min(response.knee() + 8 * response.knee_width(), response.blind()) / steps / steps;
+  unit_ = std::min(response.knee() + 8 * response.knee_width(), response.blind()) / curve_steps /
+          curve_steps;
   top_ = response.blind_mean();
-  for (std::size_t i = 0; i <= steps; ++i) {
+  for (std::size_t i = 0; i <= curve_steps; ++i) {
     means_.push_back(response.max_count() - response.at(node(i)).deficit);
   }
 }
 
 double MeanCurve::mean_at(double theta) const {
-  theta = std::min(theta, node(steps));
+  theta = std::min(theta, node(curve_steps));
   const auto i =
-      std::min(static_cast<std::size_t>(std::sqrt(std::max(theta, 0.0) / unit_)), steps - 1);
+      std::min(static_cast<std::size_t>(std::sqrt(std::max(theta, 0.0) / unit_)), curve_steps - 1);
   return std::lerp(means_[i], means_[i + 1], (theta - node(i)) / (node(i + 1) - node(i)));
 }
 
