@@ -43,6 +43,24 @@ def print_soft_counts():
         print(f"| {' | '.join(map(str, row))} |")
 
 
+def print_converters():
+    """The stated read noise is that of the digitised samples, as a camera's is."""
+    print("\n| Read noise | Counts an electron | Rounding | Soft counts |\n" + "|---" * 4 + "|")
+    for read_noise in (0.2, 0.3, 0.43):
+        for gain in (4.3, 9.3, 20.3):
+            fine = chances(np.sqrt(read_noise**2 - 1 / (12 * gain**2)))
+            below = fine.cumsum(1) - fine / 2
+            edges = (np.arange(1201) - 200.5) / gain
+            chance = np.diff([np.interp(edges, SIGNAL, row) for row in below])
+            samples, cells = np.arange(1200, dtype=np.uint16)[None, None], []
+            for counting in ("rounded", "soft"):
+                sensor = Sensor(bits=8, read_noise=read_noise, counting=counting)
+                bracket = qishdr.accumulate(samples, 1, gain=gain, offset=200, sensor=sensor)
+                found = theory.inverse_mean(chance @ bracket.counts[0] / bracket.scale, sensor)
+                cells.append(f"{(found - THETAS)[10]:+.4f} ({abs(found / THETAS - 1).max():.1%})")
+            print(f"| {read_noise} | {gain} | {' | '.join(cells)} |")
+
+
 def shifts(chance, sensor):
     """The error at 0.1 photons a frame, in photons, with the read noise stated 10% low and high."""
     found = []
@@ -87,4 +105,5 @@ def print_dead_time():
 
 if __name__ == "__main__":
     print_soft_counts()
+    print_converters()
     print_dead_time()

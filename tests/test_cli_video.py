@@ -206,3 +206,33 @@ def test_the_demo_writes_a_film_and_a_command_that_runs(capsys):
         assert (film.n_frames, film.size) == (20, (384, 256))
     assert main([*shlex.split(capsys.readouterr().out.splitlines()[-1])[1:], "--no-align"]) == 0
     assert len(list(Path("film").iterdir())) == 20
+
+
+def test_earlier_outputs_go_only_when_all_the_new_ones_can_be_written(capsys):
+    assert video("-o run_0.5/ -o a.zarr") == 0
+    assert video("-o a.zarr") == 1
+    assert "give --overwrite" in capsys.readouterr().err
+    Path("other.zarr").mkdir()
+    Path("other.zarr/notes.txt").write_text("mine")
+    assert video("-o run_0.5/ -o other.zarr --overwrite") == 1
+    np.testing.assert_array_equal(sequence("run_0.5"), FLUX)
+    assert video("-o a.zarr --overwrite --every 100") == 0
+    assert zarr.open("a.zarr")["flux"].shape[0] == 2
+    assert not list(Path().glob(".qishdr*"))
+
+
+def test_resuming_checks_the_files_after_a_gap(capsys):
+    assert video("-o film") == 0
+    Path("film/000000.exr").unlink()
+    assert video("-o film --resume --layers") == 1
+    assert "cannot resume" in capsys.readouterr().err
+
+
+def test_an_error_names_only_the_output_that_failed(monkeypatch, capsys):
+    def fail(*_, **__):
+        raise OSError("cannot write film/000000.exr: no room")
+
+    monkeypatch.setattr(HDRImage, "save", fail)
+    assert video("-o a.h5 -o film -o b.tif") == 1
+    assert capsys.readouterr().err.count("cannot write") == 1
+    assert sorted(path.name for path in Path().iterdir()) == ["a.npy", "film"]

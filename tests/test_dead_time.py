@@ -1,6 +1,7 @@
 """SPAD counters with a dead time, against mpmath and a photon-by-photon simulation."""
 
 import shlex
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -257,6 +258,31 @@ def test_what_has_no_meaning_is_refused_by_name():
     ):
         with pytest.raises(ValueError, match=message):
             action()
+
+
+def test_a_wrong_exposure_is_noticed():
+    long, short = simulated(np.geomspace(0.05, 5, 1024).reshape(32, 32) / TAU, 100)
+    with pytest.warns(qishdr.ExposureWarning, match="less flux"):
+        fuse([long, Bracket(short.counts, 100, 1.4 * short.exposure)], SENSOR)
+
+
+def test_a_wrong_bit_depth_is_noticed():
+    clipped = photon_by_photon(np.full((32, 32), 1 / TAU), 2e-6, 100, max_count=15)
+    with pytest.warns(qishdr.SensorWarning, match="use bits=4"):
+        fuse([accumulate(clipped, 2e-6)], SENSOR)
+    with pytest.raises(ValueError, match="use bits=4"):
+        calibrate.fit_dead_time(Burst(clipped, 2e-6), Sensor(bits=8))
+
+
+@pytest.mark.parametrize("frames", [1, 10, 100])
+@pytest.mark.parametrize("rate", [0.1, 1, 3, 15, 30])
+def test_sound_brackets_give_no_warning(rate, frames):
+    flux = np.full((48, 48), rate / TAU)
+    for exposures in ([1e-6, 1e-7], [1e-5, 1e-6], [4.5e-7]):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fuse(simulated(flux, frames, exposures=exposures), SENSOR)
+        assert [str(one.message) for one in caught] == []
 
 
 def test_a_dead_time_in_the_wrong_unit_is_noticed():

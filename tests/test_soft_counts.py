@@ -126,7 +126,7 @@ def test_sums_never_overflow(max_count):
     assert each == max_count * live.bracket().scale
     most = (2**32 - 1) // each
     live.add(np.full((most - 1, 1, 3), 65535, np.uint16))
-    with pytest.raises(ValueError, match="below 2\\^32"):
+    with pytest.raises(ValueError, match=f"holds at most {most} frames"):
         live.add(np.full((1, 1, 3), 65535, np.uint16))
     assert (live.bracket().counts == each * most).all()
     assert fuse([live.bracket()], sensor).saturated.all()
@@ -179,6 +179,11 @@ class TestMaps:
         ):
             with pytest.raises(ValueError, match=message):
                 accumulate(self.frames, 1, sensor=sensor, **maps)
+
+
+def test_a_bursts_frame_is_in_photons():
+    frames = np.array([[[200, 300, 450]]], np.uint16)
+    np.testing.assert_allclose(Burst(frames, 1, **CAMERA)[0], [[0, 2, 5]], atol=0.01)
 
 
 def test_a_saved_bracket_records_its_counting(tmp_path):

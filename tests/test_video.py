@@ -321,3 +321,25 @@ class TestDask:
             qishdr.dask.video(BURST, ONE_BIT, every=60, threads=2)
         with pytest.raises(ValueError, match="stretch must be"):
             qishdr.dask.video(BURST, ONE_BIT, every=60, stretch=0)
+
+
+def test_a_still_scene_stays_as_sharp_as_a_sum_in_long_windows():
+    rng, sensor = np.random.default_rng(0), qishdr.Sensor(bits=1)
+    truth = np.kron(rng.lognormal(7.5, 1, (6, 6)), np.ones((8, 8)))
+    chances = -np.expm1(-np.multiply.outer(np.resize([1e-3, 1e-4], 900), truth))
+    burst = qishdr.Burst(rng.random(chances.shape) < chances, [1e-3, 1e-4])
+    middle = list(qishdr.motion.video(burst, sensor, every=100, window=900))[4]
+    summed = qishdr.fuse(burst.brackets(), sensor, method="mle")
+    errors = [qishdr.metrics.lmse(hdr.flux, truth) for hdr in (middle, summed)]
+    assert 10 * np.log10(errors[0] / errors[1]) < 0.1
+
+
+def test_bad_frames_are_named_by_their_place_in_the_stream():
+    frames, sensor = np.zeros((600, 16, 16), np.uint8), qishdr.Sensor(bits=1)
+    light = np.r_[np.ones(200), np.zeros(150), np.ones(250)]
+    with pytest.raises(ValueError, match="frames 200 to 299 has no light; window=151"):
+        qishdr.motion.video(qishdr.Burst(frames, 1), sensor, every=100, light=light)
+    frames[450] = 9
+    for window in (100, 300):
+        with pytest.raises(ValueError, match=r"frames from 4\d\d on hold the value 9"):
+            list(qishdr.motion.video(qishdr.Burst(frames, 1), sensor, every=100, window=window))

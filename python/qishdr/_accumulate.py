@@ -104,6 +104,8 @@ class Accumulator:
             shape = self._image_shape(stack)
             if stack.shape[0] == 0:
                 return
+            if self._analogue and self._analogue.sensor:
+                _core.validate(core_sensor(self._analogue.sensor), 1, self.frames + stack.shape[0])
             if isinstance(stack, np.ndarray):
                 self._sums = self._with_array(self._sums, stack, shape, self._analogue)
             else:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._accumulate import Accumulator
-from ._bracket import Bracket, changed
+from ._bracket import Bracket, changed, photons
 from ._colour import mosaics
 from ._frames import arrays
 from ._frames.cycle import Cycle
@@ -109,12 +109,12 @@ class Burst:
     @overload
     def __getitem__(self, which: slice) -> "Burst": ...
     @overload
-    def __getitem__(self, which: int) -> checks.Counts: ...
-    def __getitem__(self, which: slice | int) -> "Burst | checks.Counts":
+    def __getitem__(self, which: int) -> NDArray[Any]: ...
+    def __getitem__(self, which: slice | int) -> "Burst | NDArray[Any]":
         if isinstance(which, int | np.integer) and not isinstance(which, np.timedelta64):
             if not -len(self) <= which < len(self):
                 raise IndexError(f"there is no frame {which} in a burst of {len(self)} frames")
-            return self[which : which + 1 or None].brackets()[0].counts
+            return photons(self[which : which + 1 or None].brackets()[0])
         if not isinstance(which, slice):
             raise TypeError(f"a burst takes a frame's number or a slice of frames, got {which!r}")
         wanted = range(len(self))[which]

@@ -107,3 +107,14 @@ TEST(a_dead_time_from_c) {
   CHECK(refuses("depends on the exposure",
                 [] { moments({.max_count = 3, .dead_time = 1}, {}, {}); }));
 }
+
+TEST(soft_and_rounded_counts_do_not_share_a_sum) {
+  const std::vector<std::uint16_t> samples(shape.size(), 30);
+  const std::vector<float> gains(shape.size(), 10);
+  const Analogue softly = {
+      .gain = 0, .max_count = 31, .soft_read_noise = 0.3, .gain_map = gains.data()};
+  Accumulator sums(shape);
+  sums.add({samples.data(), SampleType::uint16, 1, 0, 0, softly});
+  CHECK(refuses("another way", [&] { sums.add({samples.data(), SampleType::uint16, 1}); }));
+  CHECK(sums.frames() == 1);
+}

@@ -3,7 +3,9 @@
 
 #include <cstdint>
 #include <cstdlib>
+#include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "qishdr/export.h"
@@ -67,6 +69,9 @@ class QISHDR_API Accumulator {
   detail::Counters<std::uint32_t> wide_;
   std::uint64_t frames_ = 0;
   std::uint32_t peak_ = 0;
+  /// How the frames were counted, if that is known: the read noise and max_count of soft counts, or
+  /// zeros.
+  std::optional<std::pair<double, std::uint32_t>> counting_;
 };
 
 }  // namespace qishdr

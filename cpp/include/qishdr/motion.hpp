@@ -29,6 +29,8 @@ struct Burst {
   std::span<const std::uint8_t> exposure_of;
   /// The middle of each frame in time, rising, in any unit. Empty if they are evenly spaced.
   std::span<const double> times = {};
+  /// The number by which messages call the first frame.
+  std::size_t first_number = 0;
 };
 
 /// A reader of frames that are all in memory.

@@ -13,7 +13,9 @@ std::vector<std::uint32_t> sorted_sums(Sensor sensor, const BracketModel& exposu
   const Response& response = *exposure.response;
   const double theta = rate * exposure.seconds;
   // The sum of a few clipped frames is too unlike any distribution of the same mean and variance.
-  const bool clips_high = std::abs(theta - response.knee()) < 4 * response.knee_width();
+  // A dead time that stops the counts by itself leaves no such lump.
+  const bool clips_high = response.max_count() == sensor.max_count && !response.is_cut_short() &&
+                          std::abs(theta - response.knee()) < 4 * response.knee_width();
   const double noise = sensor.read_noise;
   // So is that of a few soft counts, which are nearly whole.
   const bool clips_low = sensor.counting == Counting::soft ? theta * exposure.count() < 10

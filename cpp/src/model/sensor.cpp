@@ -80,7 +80,7 @@ void validate(const Sensor& sensor, const Exposure& exposure) {
   const std::uint64_t most = limits::sum / detail::highest_count(sensor);
   require(exposure.frames <= most, "a bracket of soft counts with a max_count of ",
           sensor.max_count, " holds at most ", most, " frames, got ", exposure.frames,
-          "; lower max_count, or split the frames over several brackets");
+          "; lower max_count, or sum fewer frames or binned pixels into each bracket");
 }
 
 void moments(const Sensor& sensor, std::span<const double> theta, std::span<Moments> out,

@@ -128,4 +128,23 @@ void smooth_camera_in_time(std::span<Slice* const> slices, int threads) {
   });
 }
 
+void settle_camera(std::span<Slice* const> slices) {
+  // On a still scene, the mean square is about a third of this.
+  constexpr double by_chance = 1.5;
+  double squares = 0;
+  for (const Slice* slice : slices) {
+    const Measurement one = measure(*slice);
+    for (std::size_t part = 0; part < one.pose.size(); ++part) {
+      squares += one.pose[part] * one.pose[part] / one.variances[part];
+    }
+  }
+  if (squares > by_chance * static_cast<double>(Pose{}.size() * slices.size())) return;
+  for (Slice* slice : slices) {
+    Affine change = {};
+    change.add(slice->flow.camera, -1);
+    slice->flow.camera = {};
+    slice->rebase_evidence(change);
+  }
+}
+
 }  // namespace qishdr::detail

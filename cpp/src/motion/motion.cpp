@@ -24,9 +24,9 @@ std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, c
   detail::validate(burst, out);
   require(burst.read != nullptr, "the burst has no reader of frames");
   // The caller's reader may have a state, so it is not copied.
-  Footage footage(
-      {burst.shape, std::cref(burst.read), burst.exposures, burst.exposure_of, burst.times}, sensor,
-      options.processing);
+  Footage footage({burst.shape, std::cref(burst.read), burst.exposures, burst.exposure_of,
+                   burst.times, burst.first_number},
+                  sensor, options.processing);
   const std::size_t frames = footage.timeline.size();
   const std::size_t fewest = fewest_frames(footage.timeline.schedule().size());
   require(frames >= fewest, "a burst of ", frames,

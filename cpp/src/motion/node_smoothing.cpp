@@ -95,8 +95,9 @@ std::vector<Evidence> pooled_evidence(std::span<Slice* const> slices, std::span<
   return pooled;
 }
 
-/// How much better the paths round each node explain the slices than fixed shifts do.
-Plane gains_of_moving(std::span<Slice* const> slices, int threads) {
+/// How much better the paths round each node explain the slices than rest does. With
+/// `any_place`, a node may rest at any fixed shift.
+Plane gains_of_moving(std::span<Slice* const> slices, bool any_place, int threads) {
   Plane gains(slices[0]->flow.rows(), slices[0]->flow.columns());
   parallel_for(gains.height(), threads, [&](std::size_t row) {
     for (std::size_t column = 0; column < gains.width(); ++column) {
@@ -109,11 +110,26 @@ Plane gains_of_moving(std::span<Slice* const> slices, int threads) {
         all.information.add(node.information, 1);
         all.pull = all.pull + node.pull;
       }
-      gain -= all.pull.dot(all.information.solve(all.pull, 1e-3F));
+      if (any_place) gain -= all.pull.dot(all.information.solve(all.pull, 1e-3F));
       gains[row][column] = std::clamp(gain, -10.0F, 300.0F);  // One node must not decide for many.
     }
   });
   return box_mean<2>(gains);
+}
+
+/// Fades the nodes' own motion out where its gain is little more than chance gives.
+void keep_plain_motion(std::span<Slice* const> slices, Plane kept, float by_chance) {
+  for_pixels(
+      [by_chance](float& gain) { gain = std::clamp(2 * (gain / by_chance - 1), 0.0F, 1.0F); },
+      kept);
+  for (Slice* slice : slices) {
+    for_pixels(
+        [](float& x, float& y, float share) {
+          x *= share;
+          y *= share;
+        },
+        slice->flow.x, slice->flow.y, kept);
+  }
 }
 
 }  // namespace
@@ -178,18 +194,13 @@ void smooth_nodes_in_time(std::span<Slice* const> slices, int threads) {
   });
   // On a still scene, the gains are about half of this.
   const float by_chance = 0.4F * static_cast<float>(slices.size()) + 2;
-  Plane kept = gains_of_moving(slices, threads);
-  for_pixels(
-      [by_chance](float& gain) { gain = std::clamp(2 * (gain / by_chance - 1), 0.0F, 1.0F); },
-      kept);
-  for (Slice* slice : slices) {
-    for_pixels(
-        [](float& x, float& y, float share) {
-          x *= share;
-          y *= share;
-        },
-        slice->flow.x, slice->flow.y, kept);
-  }
+  keep_plain_motion(slices, gains_of_moving(slices, true, threads), by_chance);
+}
+
+void settle_nodes(std::span<Slice* const> slices, int threads) {
+  // On a still scene, the gains are under half of this.
+  const float by_chance = 0.9F * static_cast<float>(slices.size()) + 0.5F;
+  keep_plain_motion(slices, gains_of_moving(slices, false, threads), by_chance);
 }
 
 }  // namespace qishdr::detail

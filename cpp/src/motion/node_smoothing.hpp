@@ -17,4 +17,8 @@ void regroup(Slice& slice);
 /// `slices` are in time order. A node whose motion is explained by noise is left with none.
 void smooth_nodes_in_time(std::span<Slice* const> slices, int threads);
 
+/// Takes away the nodes' own motion where noise explains it in these slices, whose paths need not
+/// be smooth.
+void settle_nodes(std::span<Slice* const> slices, int threads);
+
 }  // namespace qishdr::detail

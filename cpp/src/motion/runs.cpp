@@ -110,8 +110,8 @@ void RunReader::add(const FramesView& frames, std::size_t first, const Part& par
     some.frame_stride *= static_cast<std::ptrdiff_t>(step);
     const std::uint32_t peak = sum_frames(some, burst_.shape, counts.data(), threads);
     require(peak <= highest_count(sensor_) * timeline_.summed(part.exposure), "the frames from ",
-            first + own[n], " on hold the value ", peak, ", above the sensor's max_count of ",
-            sensor_.max_count,
+            burst_.first_number + first + own[n], " on hold the value ", peak,
+            ", above the sensor's max_count of ", sensor_.max_count,
             "; check the bit depth, and whether the frames are bit-packed, scaled or analogue");
   }
 }

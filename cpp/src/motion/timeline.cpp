@@ -35,8 +35,10 @@ motion::Burst part_of(const motion::Burst& burst, FrameRange frames) {
           [&burst, frames](std::size_t first, std::size_t count) {
             return burst.read(frames.first + first, count);
           },
-          burst.exposures, burst.exposure_of.subspan(frames.first, frames.size()),
-          burst.times.empty() ? burst.times : burst.times.subspan(frames.first, frames.size())};
+          burst.exposures,
+          burst.exposure_of.subspan(frames.first, frames.size()),
+          burst.times.empty() ? burst.times : burst.times.subspan(frames.first, frames.size()),
+          burst.first_number + frames.first};
 }
 
 Timeline::Timeline(const motion::Burst& burst, const Sensor& sensor) : times_(burst.times) {

@@ -35,6 +35,14 @@ void require_fit(std::uint64_t frames, std::uint32_t peak) {
                   " x ", peak, "; split the frames over several brackets");
 }
 
+using Counted = std::optional<std::pair<double, std::uint32_t>>;
+
+Counted joined(const Counted& first, const Counted& second) {
+  detail::require(!first || !second || first == second,
+                  "soft counts cannot be summed with frames that were counted in another way");
+  return first ? first : second;
+}
+
 template <class Total, class Part>
 void add_counters(detail::Counters<Total>& total, const detail::Counters<Part>& part) {
   std::transform(part.begin(), part.end(), total.begin(), total.begin(),
@@ -99,6 +107,12 @@ void Accumulator::add_resolved(const FramesView& view, const std::size_t* chosen
   detail::kernels();
   require_fit(view.frames, 1);
   require_fit(frames_ + view.frames, peak_);
+  const bool is_soft = view.analogue && view.analogue->soft_read_noise > 0;
+  if (is_soft && view.frames > 0)
+    validate(detail::sensor_of(*view.analogue), {1, frames_ + view.frames});
+  const Counted counting = joined(
+      counting_, is_soft ? std::pair(view.analogue->soft_read_noise, view.analogue->max_count)
+                         : Counted::value_type());
   const InterruptScope uninterrupted(nullptr);
   if (fits(frames_ + view.frames, std::max(peak_, highest_sample(view)))) {
     add_unchecked(view, chosen, threads);
@@ -107,6 +121,7 @@ void Accumulator::add_resolved(const FramesView& view, const std::size_t* chosen
     trial.add_unchecked(view, chosen, threads);
     merge(trial);
   }
+  if (view.frames > 0) counting_ = counting;
 }
 
 void Accumulator::add_unchecked(const FramesView& frames, const std::size_t* chosen, int threads) {
@@ -139,6 +154,7 @@ void Accumulator::merge(const Accumulator& other) {
   const std::uint64_t frames = frames_ + other.frames_;
   const std::uint32_t peak = std::max(peak_, other.peak_);
   require_fit(frames, peak);
+  counting_ = joined(counting_, other.counting_);
   if (frames * peak > narrow_limit || !other.wide_.empty()) widen();
   if (wide_.empty()) {
     add_counters(narrow_, other.narrow_);

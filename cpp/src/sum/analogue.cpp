@@ -33,8 +33,14 @@ void validate(const Analogue& analogue) {
 
 namespace detail {
 
+Analogue beside_maps(Analogue analogue) {
+  if (analogue.gain_map != nullptr) analogue.gain = 1;
+  if (analogue.offset_map != nullptr) analogue.offset = 0;
+  return analogue;
+}
+
 void validate(const Analogue& analogue, Shape shape) {
-  qishdr::validate(analogue);
+  qishdr::validate(beside_maps(analogue));
   if (const float* gain = find_outside(analogue.gain_map, shape.size(), least_gain, most_gain)) {
     qishdr::validate(Analogue{.gain = *gain});
   }

@@ -6,6 +6,9 @@
 
 namespace qishdr::detail {
 
+/// With harmless numbers where maps take their place.
+Analogue beside_maps(Analogue analogue);
+
 /// Checks the single numbers, and the maps of a frame of that shape.
 void validate(const Analogue& analogue, Shape shape);
 

@@ -231,6 +231,7 @@ FramesView resolve(const FramesView& frames, Shape shape) {
     require(frames.type != SampleType::float32, "float32 samples must be analogue, with a gain");
   }
   FramesView resolved = frames;
+  if (frames.analogue) resolved.analogue = beside_maps(*frames.analogue);
   resolved.row_stride = Rows("frames", frames.data, frames.row_stride, item_size(frames.type),
                              row_items(frames.type, shape))
                             .stride();

@@ -74,7 +74,10 @@ ExposurePlan quickest_to_snr(const Sensor& sensor, const PlanRequest& request) {
     budget = std::clamp(1.02 * trial.seconds * time_factor, one_frame, 1e30);
   }
   require(best.snr > 0, "the request cannot be met: the worst SNR stays at ", reached, ", below ",
-          request.snr, "; allow more brackets or other exposures, or narrow the range");
+          request.snr, "; allow more brackets or other exposures, or narrow the range",
+          sensor.counting == Counting::soft
+              ? "; a lower max_count allows more frames of soft counts"
+              : "");
   return best;
 }
 

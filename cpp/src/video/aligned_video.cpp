@@ -47,7 +47,9 @@ std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::
   require(end > windows_.at(n) && end <= windows_.reach(n).end,
           "these are not the frames of image ", n);
   const auto part = [&](FrameRange frames) {
-    return part_of(burst, {frames.first - start, frames.end - start});
+    motion::Burst found = part_of(burst, {frames.first - start, frames.end - start});
+    found.first_number = frames.first;
+    return found;
   };
   const FrameRange window = windows_.frames(n, end);
   std::vector<FrameRange> ranges;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "motion/camera_smoothing.hpp"
 #include "motion/matcher.hpp"
 #include "motion/node_smoothing.hpp"
 #include "motion/rims.hpp"
@@ -66,6 +67,7 @@ class Joiner {
     }
     Merge result = pieces_[anchor_]->aligned.merge;
     if (matched_.empty()) return result;
+    settle();
     const Followers followers = find_followers(matched_, threads_);
     std::vector<Plane> trust(matched_.size());
     parallel_for(matched_.size(), threads_, [&](std::size_t n) {
@@ -103,6 +105,14 @@ class Joiner {
       matched_.push_back({&slices_[n], forecast.of(slices_[n]).data()});
       if (!is_last) slices_[n].add_to(running_, threads_);
     }
+  }
+
+  /// Motion that is only noise would blur a still scene.
+  void settle() {
+    std::vector<Slice*> slices;
+    for (const Comparison& one : matched_) slices.push_back(&slices_[one.slice - slices_.data()]);
+    settle_camera(slices);
+    settle_nodes(slices, threads_);
   }
 
   [[nodiscard]] Flow guess(std::size_t n) const {

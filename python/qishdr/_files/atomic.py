@@ -27,6 +27,21 @@ def check_parent(path: Path) -> None:
         raise PermissionError(f"cannot write {path}: the folder {path.parent} is not writeable")
 
 
+def check_new_folder(path: Path) -> None:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise FileExistsError(f"cannot write {path}: it exists, and is not an empty folder")
+    check_parent(path)
+
+
+@contextmanager
+def naming_output(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise OSError(f"cannot write {path}: {reason}") from error
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a temporary file, which takes the place of `path` if the block succeeds.
@@ -41,29 +56,27 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing_folder(path: Path) -> Iterator[Path]:
-    """As `replacing`, for a folder that is new or empty."""
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise FileExistsError(f"cannot write {path}: it exists, and is not an empty folder")
-    check_parent(path)
+def replacing_folder(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """As `replacing`, for a folder that is new or empty, or is to be overwritten."""
+    if not overwrite:
+        check_new_folder(path)
     with _staged(path) as temporary:
         temporary.mkdir(0o700 if path.exists() else 0o777)
         # At once, because new files may inherit the folder's group and access list.
         _copy_permissions(path, temporary)
         yield temporary
+        if overwrite and path.exists():
+            with removed_afterwards(old := temporary.with_name(f"{temporary.name}-old")):
+                path.resolve().rename(old)
 
 
 @contextmanager
 def _staged(path: Path) -> Iterator[Path]:
     target = path.resolve()
     temporary = target.with_name(f".qishdr-{os.urandom(6).hex()}{path.suffix}")
-    with removed_afterwards(temporary):
-        try:
-            yield temporary
-            temporary.replace(target)
-        except (OSError, RuntimeError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise OSError(f"cannot write {path}: {reason}") from error
+    with removed_afterwards(temporary), naming_output(path):
+        yield temporary
+        temporary.replace(target)
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

@@ -41,10 +41,19 @@ def _type_of(layer: str) -> np.dtype[Any]:
     return np.dtype("u1" if layer == "saturated" else "<f4")
 
 
+def is_zarr_stack(path: Path) -> bool:
+    """Whether `zarr_stack` wrote it."""
+    try:
+        return "every" in json.loads((path / "zarr.json").read_bytes())["attributes"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 @contextmanager
 def zarr_stack(path: Path, layout: Layout) -> Iterator[Sink]:
+    """It replaces an earlier stack, but no other folder."""
     zarr = optional("zarr", "zarr", "writing Zarr")
-    with replacing_folder(path) as folder:
+    with replacing_folder(path, overwrite=is_zarr_stack(path)) as folder:
         group = zarr.open_group(str(folder), mode="w-", attributes=dict(layout.facts))
         for name, values, unit in _coordinates(layout):
             group.create_array(
@@ -109,7 +118,7 @@ def hdf5_stack(path: Path, layout: Layout) -> Iterator[Sink]:
         offsets = {}
         with _PatientFile(temporary, "r+") as raw, h5py.File(raw, "w") as file:
             for key, value in layout.facts.items():
-                file.attrs[key] = value if isinstance(value, str) else json.dumps(value)
+                file.attrs[key] = value if isinstance(value, str | int) else json.dumps(value)
             for name, values, unit in _coordinates(layout):
                 file.create_dataset(name, data=values).attrs["units"] = unit
             file["time"].make_scale("time")

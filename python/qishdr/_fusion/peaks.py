@@ -3,8 +3,11 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._bracket import Bracket
 from .._sensor import Sensor, check_counting, depends_on_exposure
@@ -27,14 +30,15 @@ def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarni
                 f"{sensor.max_count}; check the bit depth, and whether the frames are bit-packed, "
                 "scaled or analogue (which take a gain and a max_count)"
             )
-    # Soft counts were clipped by the sensor itself, and a dead time stops the counts early.
-    if sensor.counting == "soft" or depends_on_exposure(sensor):
-        return _dead_time_doubts(brackets, sensor)
+    if sensor.counting == "soft":  # They were clipped at this very sensor's max_count.
+        return []
+    if depends_on_exposure(sensor) and (doubts := _dead_time_doubts(brackets, sensor)):
+        return doubts
     peak = max(bracket.peak or 0 for bracket in brackets)
     is_bit_depth = peak & (peak + 1) == 0
     # Analogue frames can have been clipped at any small number.
     suspect = 0 < peak < sensor.max_count and (is_bit_depth or peak < 32)
-    if suspect and any(b.peak == peak and _is_clipped(b, peak) for b in brackets):
+    if suspect and any(b.peak == peak and _is_clipped(b, peak, sensor) for b in brackets):
         bits = peak.bit_length()
         advice = (
             f"this is {bits}-bit data, use bits={bits}"
@@ -47,9 +51,9 @@ def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarni
 
 
 def _dead_time_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
-    for m, bracket in enumerate(brackets if sensor.dead_time else ()):
+    for m, bracket in enumerate(brackets):
         # Pixels differ a little in their dead times.
-        if bracket.peak and (bracket.peak - 1) * sensor.dead_time > 1.25 * bracket.exposure:
+        if bracket.peak and (bracket.peak - 1) * sensor.dead_time > 1.1 * bracket.exposure:
             message = (
                 f"bracket {m} has a frame with {bracket.peak} counts, which do not fit into "
                 f"{describe(bracket.exposure)} with a dead time of {describe(sensor.dead_time)}; "
@@ -59,9 +63,11 @@ def _dead_time_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[Qishd
     return []
 
 
-def _is_clipped(bracket: Bracket, peak: int) -> bool:
+def _is_clipped(bracket: Bracket, peak: int, sensor: Sensor) -> bool:
     """Whether frames this bright could not all have stayed at or below `peak` by chance."""
     counts = bracket.counts.ravel()[:: bracket.counts.size // 65536 | 1]
+    if depends_on_exposure(sensor):
+        return _frames_above(peak, counts / bracket.frames, bracket, sensor) > 50
     if bracket.frames == 1:
         at_peak, below = np.count_nonzero(counts == peak), np.count_nonzero(counts == peak - 1)
         return bool(at_peak > 2 * below + 30)
@@ -72,3 +78,19 @@ def _is_clipped(bracket: Bracket, peak: int) -> bool:
     log_chance = k * np.log((n - peak / 2) / frames) + (n - k) * math.log1p(-1 / frames)
     expected = frames * np.exp(log_chance - math.lgamma(k + 1)).sum()
     return bool(expected > 50)
+
+
+def _frames_above(peak: int, means: NDArray[Any], bracket: Bracket, sensor: Sensor) -> float:
+    """About how many frames a counter with a dead time would take past `peak`."""
+    from .. import theory
+
+    # The brightest pixels may owe their means to chance, and so count for less light.
+    margin = 2 * math.sqrt(peak / bracket.frames) if bracket.frames < 30 else 0
+    levels, pixels = np.unique(np.round(np.maximum(means - margin, 0), 1), return_counts=True)
+    levels, pixels = levels[-64:], pixels[-64:]
+    theta = np.minimum(theory.inverse_mean(levels, sensor, exposure=bracket.exposure), 1e30)
+    lower, higher = (
+        theory.moments(theta, replace(sensor, max_count=top), exposure=bracket.exposure)[0]
+        for top in (peak, peak + 1)
+    )
+    return float(bracket.frames * pixels @ (higher - lower))

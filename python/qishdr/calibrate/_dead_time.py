@@ -103,8 +103,21 @@ def _measure(flats: Burst, sensor: Sensor) -> Iterator[_Classes]:
             scatters[group].add(frame)
         elif all(scatter.frames == _MOST_FRAMES for scatter in scatters):
             break
+    _check_depth(scatters, sensor)
     for exposure, scatter in zip(groups.seconds, scatters, strict=True):
         yield _classes(exposure, scatter, sensor)
+
+
+def _check_depth(scatters: "list[_Scatter]", sensor: Sensor) -> None:
+    """Counts that a shallower counter has clipped vary too little, as under a longer dead time."""
+    peak = max(scatter.peak for scatter in scatters)
+    piles_up = any(one.peak == peak and one.share_at_peak > 0.01 for one in scatters)
+    if 1 < peak < sensor.max_count and peak & (peak + 1) == 0 and piles_up:
+        raise ValueError(
+            f"the flats top out at {peak}, but the sensor's max_count is {sensor.max_count}; if "
+            f"this is {peak.bit_length()}-bit data, use bits={peak.bit_length()}, and otherwise "
+            "change the exposure"
+        )
 
 
 def _frames(flats: Burst, sensor: Sensor) -> Iterator[NDArray[Any]]:
@@ -125,7 +138,8 @@ class _Scatter:
     """Each pixel's mean, and its variance from one frame to the next, which drift hardly raises."""
 
     def __init__(self) -> None:
-        self.frames, self._common = 0, 0.0
+        self.frames = self.peak = 0
+        self._common = self._at_peak = 0.0
         self._total = self._squares = self._last = np.zeros(1)
 
     def add(self, frame: _Floats) -> None:
@@ -133,8 +147,15 @@ class _Scatter:
             change = frame - self._last
             self._squares = self._squares + change**2
             self._common += float(change.mean()) ** 2
+        if (peak := int(frame.max())) > self.peak:
+            self.peak, self._at_peak = peak, 0.0
+        self._at_peak += float(np.mean(frame == self.peak))
         self._total, self._last = self._total + frame, frame
         self.frames += 1
+
+    @property
+    def share_at_peak(self) -> float:
+        return self._at_peak / self.frames
 
     def flicker(self) -> float:
         """The share of the variance that is common to the pixels, beyond what chance gives."""
@@ -185,9 +206,14 @@ def _refusal(classes: list[_Classes], *, is_steady: bool) -> str:
             "the flats do not vary as a counter with a dead time does; check that the light is "
             "steady, that the scene is still, and the exposures"
         )
+    if _lost_variance(classes) > 1:
+        return (
+            f"the flats cannot fix the dead time to {_LARGEST_ERROR:.0%}, because they are too few "
+            "or their counts hardly vary; take more frames, with less light or a longer exposure"
+        )
     brightest = max(classes, key=lambda one: one.means.max())
     return (
         f"the flats are too dim, or too few, to show a dead time to {_LARGEST_ERROR:.0%}: they "
         f"reach {brightest.means.max():.3g} counts in {describe(brightest.exposure)}; use more "
-        "light with a shorter exposure, or more frames"
+        "light with a shorter exposure, or more frames, unless the counter has none"
     )

@@ -71,7 +71,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--layers",
         action="store_true",
-        help="add sigma, SNR, saturation and an aligned image's coverage to EXR files",
+        help="add sigma, SNR, saturation and an aligned image's coverage, as layers",
     )
     add(
         "--interval",
@@ -79,7 +79,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=0.95,
         metavar="LEVEL",
-        help="add the bounds of the flux at this level (0.95 if left out) and misfit to EXR files",
+        help="add the bounds of the flux at this level (0.95 if left out) and misfit, as layers",
     )
     add(
         "--tone-map",
@@ -203,12 +203,13 @@ def check_flags(arguments: argparse.Namespace, alignment: str = "--motion") -> N
     if arguments.interval is not None:
         checked_level("--interval", arguments.interval)
         if arguments.motion or arguments.denoise:
-            raise ValueError(f"--interval cannot bound the error of {alignment} or of denoising")
+            step = alignment if arguments.motion else "denoising"
+            raise ValueError(f"--interval cannot bound the error of {step}")
     if not arguments.motion:
         if arguments.at is not None:
             raise ValueError("--at chooses the instant of an aligned image; add --motion")
     elif arguments.bin != 1:
-        raise ValueError(f"--bin cannot be given with {alignment}, which aligns full-size frames")
+        raise ValueError(f"--bin cannot be given with {alignment}; it needs full-size frames")
     elif arguments.denoise == "brackets":
         raise ValueError(f"--denoise-brackets cannot be given with {alignment}; use --denoise")
     elif arguments.method not in ("snr", "mle"):

@@ -23,7 +23,7 @@ _ERROR_CODES: dict[type[BaseException], str] = {
 
 def add_strict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--strict", action="store_true", help="fail at the first warning, and write nothing"
+        "--strict", action="store_true", help="fail at the first warning, and write nothing more"
     )
 
 

@@ -1,6 +1,7 @@
 """A video as numbered EXR files."""
 
 import filecmp
+import itertools
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from .._image import HDRImage
 
 _PLACEHOLDER = re.compile(r"#+|%(\d*)d")
 _DIGITS = 6
+DEFAULT_NAME = f"{'#' * _DIGITS}.exr"
 
 
 class Sequence:
@@ -22,7 +24,7 @@ class Sequence:
         """`options` are those of `HDRImage.save`."""
         self._options, self._overwrite = options, overwrite
         if path.suffix.lower() != ".exr" or path.is_dir():
-            path /= f"{'#' * _DIGITS}.exr"
+            path /= DEFAULT_NAME
         self.folder = path.parent
         if places := list(_PLACEHOLDER.finditer(path.name)):
             place = places[-1]
@@ -52,7 +54,9 @@ class Sequence:
             raise self._mismatch(existing[-1])
         while self.done < count and exr_writer.is_whole(self.file(self.done)):
             self.done += 1
-        for n in sorted({0, self.done - 1} if self.done else ()):
+        # Files after a gap are written again, and must not be another video's either.
+        whole = (n for n in existing if exr_writer.is_whole(self.file(n)))
+        for n in sorted({*itertools.islice(whole, 1), self.done - 1} - {-1}):
             with tempfile.TemporaryDirectory() as folder:
                 make(n).save(again := Path(folder, "again.exr"), **self._options)
                 if not filecmp.cmp(again, self.file(n), shallow=False):
@@ -61,10 +65,12 @@ class Sequence:
     @contextmanager
     def writing(self, *_: object) -> Iterator[Callable[[int, HDRImage], None]]:
         self.folder.mkdir(exist_ok=True)
-        for n in reversed(self.existing() if self._overwrite else []):
-            self.file(n).unlink()
+        earlier = self.existing() if self._overwrite else []
 
         def write(n: int, image: HDRImage) -> None:
+            # They go only now that every output has been opened.
+            while earlier:
+                self.file(earlier.pop()).unlink()
             if n >= self.done:
                 image.save(self.file(n), **self._options)
 

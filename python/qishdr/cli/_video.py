@@ -25,7 +25,7 @@ from .._validation import checks
 from ..motion._settings import Settings
 from ..motion._video import Plan
 from . import _arguments, _flicker, _fuse, _inputs, _report, _video_outputs
-from ._sequence import Sequence
+from ._sequence import DEFAULT_NAME, Sequence
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "-o",
         "--output",
-        type=Path,
+        type=_output_path,
         action="append",
         required=True,
         metavar="OUT",
@@ -49,7 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fps", type=float, default=30, help="images a second in an MP4 file (default: 30)")
     existing = parser.add_mutually_exclusive_group().add_argument
     existing("--resume", action="store_true", help="go on from the EXR files that are finished")
-    existing("--overwrite", action="store_true", help="remove the EXR files of an earlier run")
+    existing(
+        "--overwrite",
+        action="store_true",
+        help="replace the EXR files or the Zarr stack of an earlier run",
+    )
     add("--json", action="store_true", help="print the summary, warnings and any error as JSON")
     _fuse.add_options(parser)
     _arguments.add_sensor(parser)
@@ -57,9 +61,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(motion=True, at=None, interleaves=True)
 
 
+def _output_path(word: str) -> Path:
+    """A closing slash marks a folder, whatever dots its name has."""
+    is_sequence = word.endswith("/") and Path(word).suffix.lower() != ".zarr"
+    return Path(word, DEFAULT_NAME) if is_sequence else Path(word)
+
+
 def run(arguments: argparse.Namespace) -> None:
     began = time.perf_counter()
-    _fuse.check_flags(arguments, "alignment (turn it off with --no-align)")
+    _fuse.check_flags(arguments, "alignment (--no-align turns it off)")
     checks.within("--fps", arguments.fps, 0.01, 1000)
     opened = _fuse.with_calibration(_inputs.open_capture(arguments), arguments.calibration)
     options = _fuse.checked_options(opened, arguments)
@@ -127,6 +137,8 @@ def _print_report(
     print(f"images     {len(plan)}, one every {windows.every} frames, {how} from {windows.size}")
     if kept:
         print(f"kept       {kept} from an earlier run")
+    if kept == len(plan):
+        return
     rate = (len(plan) - kept) * windows.every / seconds
     print(f"time       {seconds:.3f} s, or {rate:,.0f} frames a second")
     print(f"wrote      {', '.join(outputs)}")

@@ -1,16 +1,18 @@
 """The files that a video goes to, by their names."""
 
 import argparse
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from .._colour.tonemap import FilmToneMap
 from .._files import mp4, stacks
-from .._files.atomic import check_parent, check_writable
+from .._files.atomic import check_new_folder, check_parent, check_writable, naming_output
 from .._image import HDRImage
+from .._validation.extras import optional
 from ..motion._timeline import frame_times
 from ..motion._video import Plan
 from . import _arguments
@@ -27,18 +29,47 @@ _STACKS = {
 }
 _WITHOUT_LAYERS = (".tif", ".tiff", ".mp4")
 
+_EXTRAS = {
+    ".zarr": ("zarr", "zarr"),
+    ".h5": ("h5py", "hdf5"),
+    ".hdf5": ("h5py", "hdf5"),
+    ".mp4": ("av", "video"),
+}
 
-class _OneFile:
+
+class _Abandoned(BaseException):
+    """Closes an output, and keeps it from taking another's error for its own."""
+
+
+class _OneFile(ABC):
     #: Unlike a sequence, it cannot be resumed.
     done = 0
 
     def __init__(self, path: Path, arguments: argparse.Namespace) -> None:
         self.name, self._path, self._arguments = str(path), path, arguments
 
+    @contextmanager
+    def writing(self, plan: Plan, first: HDRImage) -> Iterator[_Writer]:
+        def write_with_name(n: int, image: HDRImage) -> None:
+            with naming_output(self._path):
+                write(n, image)
+
+        try:
+            with self._opened(plan, first) as write:
+                try:
+                    yield write_with_name
+                except Exception as error:
+                    raise _Abandoned(error) from None
+        except _Abandoned as abandoned:
+            raise abandoned.args[0] from None
+
+    @abstractmethod
+    def _opened(self, plan: Plan, first: HDRImage) -> AbstractContextManager[_Writer]: ...
+
 
 class _Stack(_OneFile):
     @contextmanager
-    def writing(self, plan: Plan, first: HDRImage) -> Iterator[_Writer]:
+    def _opened(self, plan: Plan, first: HDRImage) -> Iterator[_Writer]:
         suffix, arguments = self._path.suffix.lower(), self._arguments
         wanted = (arguments.layers, arguments.interval)
         wanted = (False, None) if suffix in _WITHOUT_LAYERS else wanted
@@ -58,9 +89,9 @@ class _Stack(_OneFile):
             yield lambda _, image: write({"flux": image.flux, **image._layers(*wanted)})
 
 
-class _Film(_OneFile):
+class _Mp4(_OneFile):
     @contextmanager
-    def writing(self, plan: Plan, first: HDRImage) -> Iterator[_Writer]:
+    def _opened(self, plan: Plan, first: HDRImage) -> Iterator[_Writer]:
         rate = self._arguments.fps
         picture = FilmToneMap(self._arguments.tone_map, rate, plan.settings.threads)
         with mp4.film(self._path, first.flux.shape, rate) as write:
@@ -69,7 +100,7 @@ class _Film(_OneFile):
 
 def checked(
     arguments: argparse.Namespace, shape: tuple[int, ...], inputs: list[Path]
-) -> list[Sequence | _Stack | _Film]:
+) -> list[Sequence | _Stack | _Mp4]:
     """`shape` is that of a frame."""
     paths: list[Path] = list(dict.fromkeys(arguments.output))
     outputs = [_output(path, arguments, shape, inputs) for path in paths]
@@ -85,11 +116,18 @@ def checked(
 
 def _output(
     path: Path, arguments: argparse.Namespace, shape: tuple[int, ...], inputs: list[Path]
-) -> Sequence | _Stack | _Film:
+) -> Sequence | _Stack | _Mp4:
     suffix = path.suffix.lower()
     _arguments.protect_inputs(path, inputs)
+    if suffix in _EXTRAS:
+        optional(*_EXTRAS[suffix], f"writing {path.name}")
     if suffix in _STACKS:
-        (check_parent if suffix == ".zarr" else check_writable)(path)
+        if suffix != ".zarr":
+            check_writable(path)
+        elif not stacks.is_zarr_stack(path):
+            check_new_folder(path)
+        elif not arguments.overwrite:
+            raise FileExistsError(f"{path} holds an earlier video; give --overwrite to replace it")
         return _Stack(path, arguments)
     if shape[2:] not in ((), (1,), (3,)):
         raise ValueError(
@@ -97,7 +135,7 @@ def _output(
         )
     if suffix == ".mp4":
         check_writable(path)
-        return _Film(path, arguments)
+        return _Mp4(path, arguments)
     if suffix not in ("", ".exr") and not path.is_dir():
         raise ValueError(
             f"cannot write {path}: give a folder, or a name that ends in .exr, .mp4, "

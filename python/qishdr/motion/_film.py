@@ -17,6 +17,7 @@ from ._alignment import VideoImage, align
 from ._feed import Feed
 from ._settings import Settings
 from ._timeline import Timeline
+from ._windows import name_of
 
 
 class Reel:
@@ -52,7 +53,13 @@ class Film:
             yield self.image(n, reel)
 
     def image(self, n: int, reel: Reel) -> HDRImage:
-        image, doubts = (self._align if self._settings.align else self._sum)(n, reel)
+        try:
+            image, doubts = (self._align if self._settings.align else self._sum)(n, reel)
+        except ValueError as error:
+            window = self._windows.frames(n, reel.end)
+            if type(error) is not ValueError or reel.light(window) is None:
+                raise
+            raise ValueError(f"within {name_of(window)}, {error}") from error
         for doubt in doubts:
             if (kind := type(doubt)) not in self._warned:
                 self._warned.add(kind)

@@ -17,7 +17,7 @@ from .._sensor import Sensor, check_light_can_change
 from .._validation import checks
 from ._film import Film, Reel
 from ._settings import Settings
-from ._windows import check_windows, windows_of
+from ._windows import check_lit, check_windows, windows_of
 
 
 def video(
@@ -94,13 +94,13 @@ class Plan:
         check_burst(burst, settings.sensor)
         windows = windows_of(every, window, settings.align)
         check_windows(burst, windows, settings.align)
+        levels = None
         if light is not None:
             check_light_can_change(settings.sensor)
+            check_lit(levels := checked_light(light, len(burst)), windows)
         if settings.calibration is not None:
             _calibration.check_shape(settings.calibration, burst.shape)
-        return cls(
-            burst, settings, windows, None if light is None else checked_light(light, len(burst))
-        )
+        return cls(burst, settings, windows, levels)
 
     def __len__(self) -> int:
         return len(self.burst) // self.windows.every

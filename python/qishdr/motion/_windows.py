@@ -3,6 +3,7 @@
 import bisect
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._burst import Burst
@@ -22,17 +23,17 @@ def windows_of(every: int, window: int | None, align: bool) -> _core.Windows:
 def check_windows(burst: Burst, windows: _core.Windows, align: bool) -> None:
     """Raise if one cannot, and name a value that works."""
     frames, every = len(burst), windows.every
-    if frames < every:
-        raise ValueError(
-            f"a stream of {frames} frames is too short for every={every}; "
-            f"every can be at most {frames}"
-        )
     exposures = sorted({t for block in _blocks(burst) for t in block._groups().seconds})
     fewest = _core.fewest_frames(len(exposures)) if align else 1
     if frames < fewest:
         raise ValueError(
             f"a stream of {frames} frames is too short to align; it takes at least {fewest}, "
             "or align=False (--no-align)"
+        )
+    if frames < every:
+        raise ValueError(
+            f"a stream of {frames} frames is too short for every={every}; "
+            f"every can be at most {frames}"
         )
 
     def problem(size: int) -> str | None:
@@ -50,6 +51,16 @@ def check_windows(burst: Burst, windows: _core.Windows, align: bool) -> None:
     raise ValueError(f"{found}; window={works} works{advice}")
 
 
+def check_lit(light: NDArray[np.float64], windows: _core.Windows) -> None:
+    lit = np.flatnonzero(light)
+    for n in range(len(light) // windows.every):
+        window = windows.frames(n, len(light))
+        if lit.searchsorted(window.start) == lit.searchsorted(window.stop):
+            # An end of the stream cuts a window in half.
+            longest = max(np.diff(lit).max(initial=1), 2 * lit[0] + 1, 2 * (len(light) - lit[-1]))
+            raise ValueError(f"{name_of(window)} has no light; window={longest} reaches some")
+
+
 def _blocks(burst: Burst) -> list[Burst]:
     return [burst[first : first + _BLOCK] for first in range(0, len(burst), _BLOCK)]
 
@@ -61,7 +72,7 @@ def _problem(
     count = frames // every
     for n in (0, count - 1):
         if len(window := windows.frames(n, frames)) < fewest:
-            return f"{_name(window)} is too short to align"
+            return f"{name_of(window)} is too short to align"
     step = max(max(_BLOCK, windows.size) // every, 1)
     for start in range(0, count * (len(exposures) > 1), step):
         numbers = np.arange(start, min(start + step, count))
@@ -74,9 +85,9 @@ def _problem(
             lacking = numbers[own.searchsorted(firsts) == own.searchsorted(firsts + windows.size)]
             if lacking.size:
                 window = windows.frames(int(lacking[0]), frames)
-                return f"{_name(window)} lacks the exposure of {describe(exposure)}"
+                return f"{name_of(window)} lacks the exposure of {describe(exposure)}"
     return None
 
 
-def _name(window: range) -> str:
+def name_of(window: range) -> str:
     return f"the window of frames {window.start} to {window.stop - 1}"
