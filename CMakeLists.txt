@@ -7,6 +7,7 @@ project(qishdr VERSION ${version} LANGUAGES CXX)
 option(QISHDR_OPENMP "Run kernels on several threads, if OpenMP is found" ON)
 option(QISHDR_TESTS "Build the C++ tests" OFF)
 option(QISHDR_PYTHON "Build the Python extension" OFF)
+set(QISHDR_KERNEL_OPTIMISATION -O3 CACHE STRING "The flag that optimises the vector code, in any build type")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -140,8 +141,7 @@ if(BUILD_SHARED_LIBS)
   target_compile_definitions(qishdr PUBLIC QISHDR_SHARED)
 endif()
 
-# Compiles the kernels, optimised in any build type, into the namespace `isa`;
-# further arguments are compiler flags.
+# Compiles the kernels into the namespace `isa`; further arguments are compiler flags.
 function(qishdr_add_kernels isa)
   add_library(qishdr_${isa} OBJECT
     cpp/src/kernels/blocks.cpp
@@ -160,7 +160,7 @@ function(qishdr_add_kernels isa)
     cpp/src/kernels/warp.cpp)
   target_include_directories(qishdr_${isa} PRIVATE cpp/src)
   target_compile_definitions(qishdr_${isa} PRIVATE QISHDR_ISA=${isa} QISHDR_ISA_NAME="${isa}")
-  target_compile_options(qishdr_${isa} PRIVATE -O3 -ffp-contract=fast ${ARGN})
+  target_compile_options(qishdr_${isa} PRIVATE ${QISHDR_KERNEL_OPTIMISATION} -ffp-contract=fast ${ARGN})
   target_sources(qishdr PRIVATE $<TARGET_OBJECTS:qishdr_${isa}>)
 endfunction()
 

@@ -48,11 +48,7 @@ lint: .venv/.extra-lint
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/clang-format --dry-run --Werror $(CPP_FILES)
-	.venv/bin/cmake -S . -B build/lint -G Ninja --log-level=WARNING -DQISHDR_OPENMP=OFF \
-		-DQISHDR_PYTHON=ON -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
-		-DPython_EXECUTABLE="$(CURDIR)/.venv/bin/python" \
-		-Dpybind11_DIR="$$(.venv/bin/python -m pybind11 --cmakedir)"
-	find cpp/src cpp/bindings -name '*.cpp' | xargs -n 1 -P 2 .venv/bin/clang-tidy -p build/lint --quiet
+	.ci/tidy
 
 format: .venv/.extra-lint
 	.venv/bin/ruff check --fix-only .

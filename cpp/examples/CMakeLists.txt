@@ -1,6 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
 project(qishdr_examples LANGUAGES C CXX)
 
+enable_testing()
 set(QISHDR_SOURCE "" CACHE PATH "A qishdr checkout to build in place of the installed package")
 if(QISHDR_SOURCE)
   add_subdirectory(${QISHDR_SOURCE} qishdr)
@@ -8,7 +9,6 @@ else()
   find_package(qishdr REQUIRED)
 endif()
 
-enable_testing()
 foreach(source live_capture.cpp from_c.c motion.cpp motion_from_c.c live_video.cpp
     live_video_from_c.c)
   get_filename_component(name ${source} NAME_WE)

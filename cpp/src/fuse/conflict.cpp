@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::size_t most_samples = 1024;
 constexpr double tolerated_ratio = 2;
-constexpr double significance = 6;
+constexpr double plain_sigmas = 6;
 
 /// In photons.
 struct Sample {
@@ -30,7 +30,7 @@ bool is_reversed(const Sample& longer, const Sample& shorter, std::size_t size, 
     excess += b - 1.25 * a;
     variance += (std::max(a, b) + noise) * (1.6 / longer.frames + 1 / shorter.frames);
   }
-  return excess > significance * std::sqrt(variance) + significance / shorter.frames;
+  return excess > plain_sigmas * std::sqrt(variance) + plain_sigmas / shorter.frames;
 }
 
 /// Where the longer bracket is under half full, it gives the flux to within about 40%, and so
@@ -51,7 +51,7 @@ bool is_out_of_ratio(const Sample& longer, const Sample& shorter, std::size_t si
   }
   const double high = std::max(predicted, found);
   const double low = std::max(std::min(predicted, found), 0.0);
-  const double margin = significance * std::sqrt(variance + std::max(high, 0.0));
+  const double margin = plain_sigmas * std::sqrt(variance + std::max(high, 0.0));
   return high > tolerated_ratio * low + margin;
 }
 

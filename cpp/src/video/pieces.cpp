@@ -110,6 +110,7 @@ class Joiner {
   /// Motion that is only noise would blur a still scene.
   void settle() {
     std::vector<Slice*> slices;
+    slices.reserve(matched_.size());
     for (const Comparison& one : matched_) slices.push_back(&slices_[one.slice - slices_.data()]);
     settle_camera(slices);
     settle_nodes(slices, threads_);

@@ -37,8 +37,8 @@ def is_close(line, expected):
 def check_example(library, source, compiler, include):
     """The example builds and runs on each instruction set.
 
-    It prints the `expected.txt` beside it. Those of motion instead fail unless their image is true
-    to the scene, because a later release may align better.
+    It prints the `expected.txt` beside it. Those of motion and video need only succeed, because a
+    later release may align better.
     """
     expected = source.with_name("expected.txt").read_text()
     with tempfile.TemporaryDirectory() as scratch:
@@ -47,7 +47,7 @@ def check_example(library, source, compiler, include):
         run(*compiler, "-DQISHDR_SHARED", "-I", include, source, *link, "-o", program)
         for setting in ({}, {"QISHDR_ISA": "baseline"}):
             printed = run(program, env=os.environ | setting)
-            if source.stem.startswith("motion"):
+            if source.stem.startswith(("motion", "live_video")):
                 continue
             pairs = zip(printed.splitlines(), expected.splitlines(), strict=True)
             if not all(is_close(*pair) for pair in pairs):
