@@ -1,6 +1,5 @@
 """Digitised analogue frames, against exact rounding and the sensor model."""
 
-import math
 from fractions import Fraction
 
 import numpy as np
@@ -23,7 +22,9 @@ def raw_frames(flux, frames, gain=9.35, offset=200):
 @pytest.mark.parametrize("dtype", [np.uint16, np.int32])
 def test_every_code_is_rounded_exactly(gain, offset, most, dtype):
     scale, zero = Fraction(str(gain)), Fraction(str(offset))
-    exact = [math.floor((code - zero) / scale + Fraction(1, 2)) for code in range(65536)]
+    # In hundredths, the arithmetic is exact.
+    step, start = int(100 * scale), int(100 * zero)
+    exact = (2 * (100 * np.arange(65536) - start) + step) // (2 * step)
     codes = np.arange(65536, dtype=dtype).reshape(1, 256, 256)
     found = accumulate(codes, 1, gain=gain, offset=offset, max_count=most)
     np.testing.assert_array_equal(found.counts.ravel(), np.clip(exact, 0, most or 65535))

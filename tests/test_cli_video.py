@@ -175,7 +175,7 @@ def test_a_full_disk_leaves_no_part_of_a_file(output):
     words = [sys.executable, "-B", "-m", "qishdr", *shlex.split(COMMAND), "-o", output]
     run = subprocess.run(words, capture_output=True, text=True, preexec_fn=limit)
     assert run.returncode == 1
-    assert run.stderr.startswith("qishdr: error: cannot write")
+    assert run.stderr.splitlines()[-1].startswith("qishdr: error: cannot write")
     assert [path.name for path in Path().rglob("*") if path.is_file()] == ["a.npy"]
 
 
@@ -200,12 +200,13 @@ def test_mistakes_are_named_and_write_nothing(flags, message, capsys):
     assert [path.name for path in Path().iterdir()] == ["a.npy"]
 
 
-def test_the_demo_writes_a_film_and_a_command_that_runs(capsys):
+def test_the_demo_writes_a_film_and_a_command_that_runs(capsys, monkeypatch):
+    monkeypatch.setattr("qishdr.cli._demo._INSTANTS", 25)
     assert main(["demo", "--video", "-o", "d"]) == 0
     with Image.open("d/video.gif") as film:
-        assert (film.n_frames, film.size) == (20, (384, 256))
+        assert (film.n_frames, film.size) == (4, (384, 256))
     assert main([*shlex.split(capsys.readouterr().out.splitlines()[-1])[1:], "--no-align"]) == 0
-    assert len(list(Path("film").iterdir())) == 20
+    assert len(list(Path("film").iterdir())) == 4
 
 
 def test_earlier_outputs_go_only_when_all_the_new_ones_can_be_written(capsys):

@@ -56,7 +56,7 @@ def simulated(flux, frames, sensor=SENSOR, exposures=EXPOSURES):
 )
 def test_moments_are_exact_for_any_frame(max_count, dead_times, rates):
     sensor, exposure = Sensor(max_count=max_count, dead_time=TAU), dead_times * TAU
-    theta = np.multiply(rates, dead_times)
+    theta = np.multiply(rates, dead_times, dtype=float)
     found = np.transpose(theory.moments(theta, sensor, exposure=exposure))
     exact = [exact_dead_time_moments(one, max_count, TAU, exposure) for one in theta]
     np.testing.assert_allclose(found, exact, rtol=1e-9)
