@@ -195,8 +195,6 @@ if(QISHDR_PYTHON)
     cpp/bindings/reading.cpp
     cpp/bindings/theory.cpp)
   qishdr_compile_by_folder(_core)
-  # The bindings only pass arguments on.
-  target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE qishdr)
   install(TARGETS _core DESTINATION qishdr)

@@ -343,3 +343,17 @@ def test_bad_frames_are_named_by_their_place_in_the_stream():
     for window in (100, 300):
         with pytest.raises(ValueError, match=r"frames from 4\d\d on hold the value 9"):
             list(qishdr.motion.video(qishdr.Burst(frames, 1), sensor, every=100, window=window))
+
+
+@pytest.mark.parametrize("window", [25, 70])
+def test_packed_files_are_summed_as_their_bursts_are(tmp_path, window):
+    bits = np.random.default_rng(0).random((200, 6, 13)) < 0.3
+    for number, part in enumerate(np.split(np.packbits(bits, 2, "little"), [90])):
+        np.save(tmp_path / f"{number}.npy", part)
+    options = {"packed": True, "width": 13, "bit_order": "little", "run_length": 4}
+    burst = qishdr.read_burst(tmp_path, [1, 0.9, 1], **options)[3:]
+    sensor = qishdr.Sensor(bits=1)
+    for hdr in qishdr.motion.video(burst, sensor, every=30, window=window, align=False):
+        first = hdr.at - window // 2
+        wanted = qishdr.fuse(burst[max(first, 0) : first + window].brackets(), sensor)
+        np.testing.assert_array_equal(hdr.flux, wanted.flux)

@@ -47,14 +47,14 @@ class Feed:
         number = bisect.bisect_right(self._starts, first) - 1
         segment, start = self._segments[number], self._starts[number]
         if segment.stream.stacks[0].series.is_in_memory:
-            return next(self._read(segment.stream, segment.frames[first - start :][:count]))
+            return next(self.read(segment.stream, segment.frames[first - start :][:count]))
         held = next((held for held in self._windows if first in held), None)
         if held is None:
             if len(self._windows) == _WINDOWS:
                 del self._windows[next(iter(self._windows))]
             own = _window(segment, first - start)
             held = range(start + own.start, start + own.stop)
-            parts = self._read(segment.stream, segment.frames[own.start : own.stop])
+            parts = self.read(segment.stream, segment.frames[own.start : own.stop])
             # Copies let the reader check its file, and let go of it.
             self._windows[held] = [part._replace(samples=part.samples.copy()) for part in parts]
         window = self._windows[held] = self._windows.pop(held)
@@ -65,7 +65,8 @@ class Feed:
             skipped -= len(part.samples)
         return part._replace(samples=part.samples[skipped : skipped + count])
 
-    def _read(self, stream: Stream, frames: range) -> Iterator[Frames]:
+    def read(self, stream: Stream, frames: range) -> Iterator[Frames]:
+        """Those frames, without keeping them. Each part is valid until the next is asked for."""
         analogue = stream.encoding.analogue
         if analogue is not None:
             analogue = replace(analogue, max_count=min(analogue.max_count, self._max_count))

@@ -118,4 +118,6 @@ class Film:
         part, threads = reel.part(frames), self._settings.threads
         if _sums.is_read_in_blocks(part, self._windows.every):
             return _sums.fed_brackets(part, frames.start - reel.start, reel.feed, threads)
+        if _sums.is_plainly_packed(part):
+            return _sums.packed_brackets(part, reel.feed, threads)
         return part._brackets(threads)

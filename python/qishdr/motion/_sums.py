@@ -66,6 +66,28 @@ def is_read_in_blocks(burst: Burst, frames: int) -> bool:
     return False
 
 
+def is_plainly_packed(burst: Burst) -> bool:
+    (segment, *others) = burst._segments
+    return not others and segment.stream.stays_packed
+
+
+def packed_brackets(part: Burst, feed: Feed, threads: int) -> list[Bracket]:
+    """As `part.brackets()`, without its setting up, which would rival the sum of a short window."""
+    (segment,), exposures = part._segments, part._exposures()
+    groups = [exposures.index(exposure) for exposure in segment.cycle.exposures]
+    sums = [_core.Accumulator(*(*part.shape, 1)[:3]) for _ in exposures]
+    left = segment.frames
+    for samples, kind, _ in feed.read(segment.stream, segment.frames):
+        for group, which in segment.cycle.split(left[: len(samples)], groups):
+            sums[group].add(samples[which], kind, None, threads)
+        left = left[len(samples) :]
+    return [
+        Bracket(total.counts().reshape(part.shape), total.frames, seconds, peak=1, bayer=part.bayer)
+        for total, seconds in zip(sums, exposures, strict=True)
+        if total.frames
+    ]
+
+
 def fed_brackets(part: Burst, first: int, feed: Feed, threads: int) -> list[Bracket]:
     """As `part.brackets()`, through a feed that keeps its blocks, in which `part` is at `first`."""
     groups, soft = part._groups(), part._segments[0].stream.soft
