@@ -15,7 +15,7 @@ def main(run: str, output: str) -> None:
     rows = [row for row in rows if row["unit"] == "faster" and row["value"]]
     rows = [row for row in rows if row["beside"].startswith(OTHER_TOOLS)]
     plt.rcParams["svg.fonttype"] = "none"
-    figure, axes = plt.subplots(figsize=(8, 4), layout="constrained")
+    figure, axes = plt.subplots(figsize=(8, 5), layout="constrained")
     labels = [f"{row['work']}\nbeside {row['beside']}" for row in rows]
     bars = axes.barh(labels, [row["value"] for row in rows], height=0.55, color="#2a6fb0")
     axes.bar_label(bars, fmt="{:.3g}×", padding=4)
