@@ -6,10 +6,10 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
-from distributed import Client, LocalCluster
 from scipy import ndimage
 
 import qishdr
+from cluster import two_processes
 
 pytestmark = pytest.mark.timeout(120)
 SENSOR = qishdr.Sensor(bits=1, read_noise=0.25)
@@ -93,16 +93,7 @@ def test_zarr_to_zarr_on_a_cluster_that_loses_a_worker(tmp_path):
     for m, stack in enumerate(stacks):
         zarr.create_array(tmp_path / f"{m}.zarr", data=stack, chunks=(30, 20, 24))
     long, short = (da.from_zarr(str(tmp_path / f"{m}.zarr")) for m in range(2))
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        ) as cluster,
-        Client(cluster),
-    ):
+    with two_processes():
         lazy_flux([long, short.map_blocks(die_once, dtype=np.uint8)]).to_zarr(
             str(tmp_path / "flux.zarr")
         )

@@ -7,12 +7,12 @@ import dask.array as da
 import h5py
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qishdr
 import qishdr.dask
+from cluster import two_processes
 from moving_scenes import INNER, ONE_BIT, electrons, error, misses, panned, rms, shoot, texture
 from qishdr import Burst, Calibration, ExposureWarning, Sensor, fuse, motion
 
@@ -302,16 +302,7 @@ class TestDask:
         burst = qishdr.read_burst(tmp_path / "a.npy", EXPOSURES)
         lazy = qishdr.dask.video(burst, ONE_BIT, every=60, window=180, stretch=3)
         assert lazy.chunks[0] == (3, 3, 2)
-        with (
-            LocalCluster(
-                n_workers=2,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            ) as cluster,
-            Client(cluster),
-        ):
+        with two_processes():
             found = lazy.compute()
         images = motion.video(BURST, ONE_BIT, every=60, window=180)
         np.testing.assert_array_equal(found, [image.flux for image in images])

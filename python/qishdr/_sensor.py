@@ -120,6 +120,18 @@ def check_counting(subject: str, soft: SoftCounting | None, sensor: Sensor) -> N
         )
 
 
+def check_can_be_packed(max_count: int | None) -> None:
+    if max_count not in (None, 1):
+        raise ValueError(f"packed frames are 1-bit, but the sensor's max_count is {max_count}")
+
+
+def check_agrees(sensor: Sensor, max_count: object) -> None:
+    """For functions that take a sensor, its `max_count`, or both."""
+    core_sensor(sensor)
+    if max_count not in (None, sensor.max_count):
+        raise ValueError(f"max_count is {max_count}, but the sensor's is {sensor.max_count}")
+
+
 def depends_on_exposure(sensor: Sensor) -> bool:
     """Whether its response does. A 1-bit pixel is full before its dead time could matter."""
     return sensor.dead_time > 0 and sensor.max_count > 1

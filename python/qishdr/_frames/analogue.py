@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._sensor import Sensor, SoftCounting, core_sensor
+from .._sensor import Sensor, SoftCounting, check_agrees
 from .._validation import checks
 
 #: One number for all the samples of a frame, or one for each.
@@ -32,12 +32,8 @@ class Analogue:
         """The checked arguments of `accumulate`; None for frames of photon numbers."""
         level, soft = _level("offset", offset), None
         if sensor is not None:
-            core_sensor(sensor)
+            check_agrees(sensor, max_count)
             soft = SoftCounting.of(sensor)
-            if max_count not in (None, sensor.max_count):
-                raise ValueError(
-                    f"max_count is {max_count}, but the sensor's is {sensor.max_count}"
-                )
         if gain is None:
             if soft:
                 raise ValueError(

@@ -14,7 +14,7 @@ from .. import _core
 from .._bracket import Bracket, counted
 from .._colour import mosaics
 from .._files.errors import FileError, naming
-from .._sensor import SoftCounting
+from .._sensor import SoftCounting, check_can_be_packed
 from .._warnings import FileWarning
 from . import change, chunks, frame_axis, lighting
 from .analogue import Analogue
@@ -278,8 +278,7 @@ class Stream:
             raise ValueError(f"packed frames must be uint8, but it holds {stack.series.dtype}")
         if width is not None and (width + 7) // 8 != stack.shape[1]:
             raise ValueError(f"a width of {width} does not fit rows of {stack.shape[1]} bytes")
-        if max_count not in (None, 1):
-            raise ValueError(f"packed frames are 1-bit, but the sensor's max_count is {max_count}")
+        check_can_be_packed(max_count)
 
     def _check_peak(self, peak: int) -> None:
         summed, max_count = self.encoding.summed, self.encoding.max_count

@@ -14,7 +14,7 @@ from .._calibration import Calibration
 from .._files.errors import naming
 from .._frames import chunks
 from .._frames.stream import Stream
-from .._sensor import Sensor, core_sensor
+from .._sensor import Sensor, check_can_be_packed, core_sensor
 
 #: The share of a frame that is sampled, and the limits on that in pixels.
 _SHARE, _FEWEST_PIXELS, _MOST_PIXELS = 1 / 16, 2**15, 2**18
@@ -75,10 +75,7 @@ def _usable(
 
 def _summing_options(stream: Stream, sensor: Sensor) -> dict[str, Any]:
     if stream.packing:
-        if sensor.max_count > 1:
-            raise ValueError(
-                f"packed frames are 1-bit, but the sensor's max_count is {sensor.max_count}"
-            )
+        check_can_be_packed(sensor.max_count)
         packing = {"packed": True, "width": stream.shape[1], "bit_order": stream.packing.bit_order}
         return packing if stream.stays_packed else {}
     if analogue := stream.encoding.analogue:

@@ -7,7 +7,7 @@ from .._bracket import Bracket
 from .._burst import Burst, Exposures
 from .._colour.mosaics import Pattern
 from .._frames.cycle import Cycle
-from .._sensor import Sensor, core_sensor
+from .._sensor import Sensor, check_agrees
 from .._validation import checks, durations
 from ._options import Level, Options
 from ._paths import Paths, expand
@@ -109,7 +109,5 @@ def read_burst(
 def _sensor(max_count: int | None, sensor: Sensor | None) -> Sensor | None:
     if sensor is None:
         return None if max_count is None else Sensor(max_count=max_count)
-    core_sensor(sensor)
-    if max_count not in (None, sensor.max_count):
-        raise ValueError(f"max_count is {max_count}, but the sensor's is {sensor.max_count}")
+    check_agrees(sensor, max_count)
     return sensor

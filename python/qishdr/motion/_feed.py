@@ -14,7 +14,7 @@ from .._burst import Burst, Segment
 from .._files.errors import naming
 from .._frames import chunks
 from .._frames.stream import Stream
-from .._sensor import Sensor
+from .._sensor import Sensor, check_can_be_packed
 
 #: Alignment works outwards both ways in time, so it needs a window at each end.
 _WINDOWS = 2
@@ -38,10 +38,8 @@ class Feed:
         self._starts = [0, *itertools.accumulate(len(s.frames) for s in self._segments)]
         #: By the burst's frames that they hold, the least recently used first.
         self._windows: dict[range, list[Frames]] = {}
-        if sensor.max_count > 1 and any(segment.stream.packing for segment in self._segments):
-            raise ValueError(
-                f"packed frames are 1-bit, but the sensor's max_count is {sensor.max_count}"
-            )
+        if any(segment.stream.packing for segment in self._segments):
+            check_can_be_packed(sensor.max_count)
 
     def __call__(self, first: int, count: int) -> Frames:
         number = bisect.bisect_right(self._starts, first) - 1

@@ -15,7 +15,7 @@ from .._colour import mosaics
 from .._frames.cycle import Cycle
 from .._fusion.denoising import Denoiser
 from .._image import HDRImage
-from .._sensor import Sensor, core_sensor
+from .._sensor import Sensor, check_can_be_packed, core_sensor
 from .._validation import checks, durations
 from ._film import Film, Reel
 from ._settings import Settings
@@ -85,10 +85,8 @@ class Live:
         }
         if analogue := Accumulator(1, **self._encoding)._analogue:
             self._encoding |= vars(analogue)  # The maps are copies.
-        if packed and sensor.max_count > 1:
-            raise ValueError(
-                f"packed frames are 1-bit, but the sensor's max_count is {sensor.max_count}"
-            )
+        if packed:
+            check_can_be_packed(sensor.max_count)
         self._cycle = cycle = Cycle.of(exposures, run_length, readout)
         self._windows = windows_of(every, window, align)
         self._shortest = _core.check_live(
