@@ -1,5 +1,6 @@
 """Small files of every kind that users store, and what the installed qishdr makes of them."""
 
+import contextlib
 import dataclasses
 import inspect
 import json
@@ -8,7 +9,9 @@ import pickle
 import dask.array
 import numpy as np
 import OpenEXR
+import tifffile
 
+import outputs
 import qishdr
 import qishdr.dask
 from surface import attribute_names, public_things
@@ -36,6 +39,38 @@ packed = true
 width = 12
 frame_range = [2, 118]
 """
+SOFT_SENSOR = qishdr.Sensor(bits=4, read_noise=0.3, counting="soft")
+SOFT_MANIFEST = """\
+version = 1
+
+[sensor]
+bits = 4
+read_noise = 0.3
+counting = "soft"
+
+[[bracket]]
+files = "soft.npz"
+
+[[bracket]]
+files = "analogue.npy"
+exposure = "10us"
+gain = "gain.npy"
+offset = "offset.npy"
+"""
+SPAD = qishdr.Sensor(bits=4, dead_time="70ns")
+DEAD_TIME_MANIFEST = """\
+version = 1
+
+[sensor]
+bits = 4
+dead_time = "70ns"
+
+[[bracket]]
+files = "counters.tif"
+exposure = "200us"
+readout = "10us"
+select = {channel = 1}
+"""
 
 
 class Pickler(pickle.Pickler):
@@ -53,7 +88,7 @@ class Unpickler(pickle.Unpickler):
 def write(folder):
     objects = public_objects()
     objects["calibration"].save(folder / "calibration.npz")
-    for name in ("plain", "mosaic", "binned"):
+    for name in ("plain", "mosaic", "binned", "soft"):
         objects[name].save(folder / f"{name}.npz")
     runs = [qishdr.simulate(SCENE, SENSOR, t, 60, seed=1, packed=True) for t in (1e-4, 1e-5)]
     mixed = np.stack([frames.reshape(12, 5, 8, 2) for frames in runs], 1).reshape(120, 8, 2)
@@ -62,6 +97,23 @@ def write(folder):
     with (folder / "objects.pickle").open("wb") as file:
         Pickler(file).dump(objects | public_things())
     objects["image"].save(folder / "layers.exr", layers=True)
+    objects["aligned image"].save(folder / "aligned.exr", layers=True)
+    write_responses(folder)
+    outputs.write(folder)
+
+
+def write_responses(folder):
+    """Captures with soft counts and with dead time."""
+    gain, offset = np.random.default_rng(0).uniform(19, 21, (2, *SCENE.shape)).astype(np.float32)
+    electrons = qishdr.simulate(SCENE, SOFT_SENSOR, "10us", 10, seed=2)
+    analogue = np.rint(offset + gain * electrons).astype(np.int16)
+    for name, array in {"analogue": analogue, "gain": gain, "offset": offset}.items():
+        np.save(folder / f"{name}.npy", array)
+    (folder / "soft.toml").write_text(SOFT_MANIFEST)
+    counts = qishdr.simulate(SCENE, SPAD, "200us", 12, seed=3)
+    counters = np.stack([np.zeros_like(counts), counts], 1)
+    tifffile.imwrite(folder / "counters.tif", counters, imagej=True, metadata={"axes": "TCYX"})
+    (folder / "dead_time.toml").write_text(DEAD_TIME_MANIFEST)
 
 
 def public_objects():
@@ -77,6 +129,9 @@ def public_objects():
     samples = np.rint(100 + 20 * (rng.poisson(1.2, 20000) + rng.normal(0, 0.2, 20000)))
     frames = qishdr.simulate(SCENE[:2], SENSOR, "1ms", 6, seed=0)
     burst = qishdr.Burst(frames, ["1ms", "2ms"], run_length=2, readout="1us")
+    electrons = qishdr.simulate(SCENE, SOFT_SENSOR, "100us", 10, seed=0)
+    blocks = np.kron(rng.uniform(0.05, 0.95, (3, 5)), np.ones((4, 4)))
+    panned = [rng.random((12, 16)) < blocks[:, n // 15 : n // 15 + 16] for n in range(60)]
     return {
         "burst": burst[1:] + burst[:3],
         "open capture": qishdr.io.OpenCapture(burst, SENSOR),
@@ -85,10 +140,14 @@ def public_objects():
         "plain": plain,
         "mosaic": mosaic,
         "binned": plain.binned(2, calibration=maps),
+        "soft": qishdr.accumulate(electrons, "100us", gain=1, sensor=SOFT_SENSOR),
+        "soft sensor": SOFT_SENSOR,
+        "sensor with dead time": SPAD,
         "accumulator": live,
         "empty accumulator": qishdr.Accumulator("1ms"),
         "image": qishdr.fuse([plain], SENSOR, method="mle", calibration=maps),
         "colour image": qishdr.fuse([mosaic], SENSOR).demosaic(white_balance=(2, 1, 1.5)),
+        "aligned image": qishdr.motion.fuse(qishdr.Burst(panned, "1ms"), SENSOR, at=20),
         "capture": qishdr.io.Capture([plain], SENSOR, maps),
         "conventional sensor": qishdr.theory.ConventionalSensor(full_well=900),
         "dynamic range": qishdr.theory.dynamic_range(SENSOR, [1, 1e-7], 10),
@@ -116,7 +175,13 @@ def read(folder):
     found["layers.exr header"] = {k: v for k, v in header.items() if k.startswith("qishdr/")}
     with (folder / "objects.pickle").open("rb") as file:
         found["objects.pickle"] = used(Unpickler(file).load())
-    return flattened(found)
+    # The record of 0.1.0 has none of the following.
+    for manifest in sorted({*folder.glob("*.toml")} - {folder / "capture.toml"}):
+        found[manifest.name] = capture = qishdr.read_capture(manifest)
+        found[f"{manifest.name} fused"] = qishdr.fuse(capture.brackets, capture.sensor)
+    found |= {path.name: qishdr.read_bracket(path) for path in folder.glob("soft.npz")}
+    found |= {path.name: outputs.contents(path) for path in folder.glob("aligned.exr")}
+    return flattened(found | outputs.read(folder))
 
 
 def used(objects):
@@ -141,7 +206,10 @@ def flattened(value, name=""):
     elif isinstance(value, list):
         parts = dict(enumerate(value))
     elif type(value).__module__.startswith("qishdr") or dataclasses.is_dataclass(value):
-        members = {n: getattr(value, n) for n in attribute_names(type(value))}
+        members = {}
+        for n in attribute_names(type(value)):
+            with contextlib.suppress(ValueError):  # An aligned image has no misfit.
+                members[n] = getattr(value, n)
         parts = {n: member for n, member in members.items() if not callable(member)}
     else:
         return {name: json.loads(json.dumps(value))}

@@ -11,6 +11,8 @@ import pkgutil
 import typing
 from unittest import mock
 
+import numpy as np
+
 import qishdr
 import qishdr.cli
 
@@ -36,10 +38,10 @@ def attribute_names(kind):
     return sorted({n for n in (*dir(kind), *fields) if n[0] != "_" or n in OPERATORS})
 
 
-def run(*words):
+def run(*words, status=0):
     """What a command prints."""
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        assert qishdr.cli.main([str(word) for word in words]) == 0
+        assert qishdr.cli.main([str(word) for word in words]) == status
     return printed.getvalue()
 
 
@@ -61,8 +63,36 @@ def surface(files, scratch):
     }
     for name, words in reports.items():
         found[f"JSON of {name}"] = _entry(_keys(json.loads(run(*words, "--json"))))
+    with contextlib.chdir(scratch):
+        for name, lines in _stream_reports(files / "capture.toml").items():
+            keys = [key for line in lines for key in _keys(json.loads(line))]
+            found[f"JSON of {name}"] = _entry(keys)
     found["keys of build_info"] = _entry(_keys(qishdr.build_info()))
     return found
+
+
+def _stream_reports(manifest):
+    """Lines of JSON that together have each command's keys. It writes to the working folder."""
+    rng = np.random.default_rng(0)
+    flicker = 1 + 0.5 * np.sin(np.arange(120))
+    faulty = rng.random((120, 32, 32)) < 0.1 * flicker[:, None, None]
+    faulty[:, 5, 5] = True
+    faulty[50] = faulty[49]
+    np.save("faulty.npy", faulty)
+    np.save("even.npy", rng.random((120, 32, 32)) < 0.3)
+    np.save("full.npy", np.ones((120, 32, 32), bool))
+    np.save("empty.npy", np.zeros((120, 32, 32), bool))
+    one = ["--exposures", "1ms", "--bits", 1, "--json"]
+    gap = ["full.npy", "empty.npy", "--exposures", "1s", "1us", "--bits", 1, "--json"]
+    batch = ["batch", manifest, "-o", "fused", "--skip-done"]
+    return {
+        "fuse --motion": [run("fuse", "even.npy", *one, "--motion", "-o", "aligned.exr")],
+        "video": [run("video", "even.npy", *one, "--every", 60, "--no-align", "-o", "film")],
+        "batch": [run(*batch)],
+        "batch that skips": [run(*batch)],
+        "batch that fails": [run("batch", "absent.toml", "-o", "fused", status=1)],
+        "check": [run("check", "faulty.npy", *one), run("check", *gap)],
+    }
 
 
 def broken_promises(released, today):
