@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import outputs
 import qishdr
 import stored
 import surface
@@ -18,6 +20,9 @@ import surface
 TESTS = Path(__file__).parent
 RELEASES = sorted(path.parent for path in TESTS.glob("released/*/surface.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+each_release_with_outputs = pytest.mark.parametrize(
+    "release", [path for path in RELEASES if path.name != "0.1.0"], ids=lambda path: path.name
+)
 
 
 def differences(expected, found):
@@ -31,8 +36,8 @@ def differences(expected, found):
     return [name for name in expected if name not in found or not same(expected[name], found[name])]
 
 
-def test_the_first_release_is_recorded():
-    assert "0.1.0" in [release.name for release in RELEASES]
+def test_the_releases_are_recorded():
+    assert {"0.1.0", "0.2.0"} <= {release.name for release in RELEASES}
 
 
 @each_release
@@ -61,6 +66,31 @@ def test_the_comparison_notices_each_kind_of_break(changed, complaint):
 def test_released_files_open_whole_and_give_the_same_results(release):
     expected = json.loads((release / "results.json").read_text())
     assert differences(expected, stored.read(release / "files")) == []
+
+
+@each_release_with_outputs
+def test_a_batch_takes_released_records_for_its_own(release, tmp_path):
+    folder = shutil.copytree(release / "files", tmp_path / "files").resolve()
+    outputs.replace_in_records(folder, outputs.PLACEHOLDER, str(folder))
+    before = sorted(folder.glob("batch/**/*"))
+    (folder / "batch/day2-shot.exr").write_text("stale")
+    # Without the records, this capture alone would be named shot.
+    for status in ("done", "skipped"):
+        (report,) = outputs.batch(folder, ["day2/shot.toml"], "--skip-done")
+        assert report["status"] == status
+        assert {Path(output).stem for output in report["outputs"]} == {"day2-shot"}
+    assert sorted(folder.glob("batch/**/*")) == before
+    assert qishdr.io.read_image(folder / "batch/day2-shot.exr").shape == stored.SCENE.shape
+
+
+@each_release_with_outputs
+def test_a_released_zarr_stack_is_known_as_an_earlier_video(release, tmp_path, capsys):
+    stack = shutil.copytree(release / "files/video/film.zarr", tmp_path / "film.zarr")
+    words = ["video", release / "files/dead_time.toml", "--every", 4, "--no-align", "-o", stack]
+    surface.run(*words, status=1)
+    assert "holds an earlier video" in capsys.readouterr().err
+    surface.run(*words, "--overwrite")
+    assert outputs.contents(stack)["at"]["values"].tolist() == [2, 6, 10]
 
 
 @each_release
