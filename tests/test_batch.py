@@ -185,6 +185,33 @@ def test_a_file_from_elsewhere_is_kept(batch):
     assert Path("out/a.exr").read_text() == "mine"
 
 
+def test_a_record_states_its_format_version_and_needs_none(batch):
+    capture("a")
+    batch("a")
+    record = Path("out/.qishdr/a.json")
+    notes = json.loads(record.read_text())
+    assert notes.pop("qishdr_batch") == 1
+    record.write_text(json.dumps(notes))
+    assert statuses(batch("a --skip-done") + batch("a")) == ["skipped", "done"]
+    assert json.loads(record.read_text())["qishdr_batch"] == 1
+
+
+@pytest.mark.parametrize("keeps_its_keys", [True, False])
+def test_a_record_of_a_newer_format_is_left_alone(batch, keeps_its_keys):
+    capture("a")
+    capture("b")
+    batch("a")
+    record = Path("out/.qishdr/a.json")
+    notes = json.loads(record.read_text()) if keeps_its_keys else {}
+    record.write_text(json.dumps(notes | {"qishdr_batch": 2}))
+    before = record.read_bytes(), Path("out/a.exr").read_bytes()
+    refused, other = batch("a b --bin 2", status=1)
+    assert "a.json is a batch record of format version 2; upgrade" in refused["error"]["message"]
+    assert other["status"] == "done"
+    assert (record.read_bytes(), Path("out/a.exr").read_bytes()) == before
+    assert sorted(path.stem for path in Path("out").rglob("*.*") if path.is_file()) == list("aabb")
+
+
 def test_warnings_stay_with_their_capture(batch):
     capture("a")
     capture("b")

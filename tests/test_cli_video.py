@@ -72,9 +72,11 @@ def test_stacks_hold_the_flux_and_each_images_time():
             np.testing.assert_array_equal(stack["sigma"][:], [image.sigma for image in IMAGES])
             assert stack["at"][:].tolist() == stack["time"][:].tolist() == at
             assert stack["time"].attrs["units"] == "frames"
+            assert stack.attrs["qishdr_video"] == 1
     with tifffile.TiffFile("f.tif") as file:
         np.testing.assert_array_equal(file.asarray(), FLUX)
         assert file.shaped_metadata[0]["time"] == at
+        assert file.shaped_metadata[0]["qishdr_video"] == 1
 
 
 def test_a_readout_time_gives_seconds():

@@ -16,6 +16,8 @@ from .images import UNITS
 
 #: Takes the layers of the next image.
 Sink = Callable[[Mapping[str, NDArray[Any]]], None]
+#: The format version. A stack that states none is of version 1.
+_FORMAT = {"qishdr_video": 1}
 
 
 class Layout(NamedTuple):
@@ -54,7 +56,7 @@ def zarr_stack(path: Path, layout: Layout) -> Iterator[Sink]:
     """It replaces an earlier stack, but no other folder."""
     zarr = optional("zarr", "zarr", "writing Zarr")
     with replacing_folder(path, overwrite=is_zarr_stack(path)) as folder:
-        group = zarr.open_group(str(folder), mode="w-", attributes=dict(layout.facts))
+        group = zarr.open_group(str(folder), mode="w-", attributes={**_FORMAT, **layout.facts})
         for name, values, unit in _coordinates(layout):
             group.create_array(
                 name,
@@ -117,7 +119,7 @@ def hdf5_stack(path: Path, layout: Layout) -> Iterator[Sink]:
     with replacing(path) as temporary:
         offsets = {}
         with _PatientFile(temporary, "r+") as raw, h5py.File(raw, "w") as file:
-            for key, value in layout.facts.items():
+            for key, value in {**_FORMAT, **layout.facts}.items():
                 file.attrs[key] = value if isinstance(value, str | int) else json.dumps(value)
             for name, values, unit in _coordinates(layout):
                 file.create_dataset(name, data=values).attrs["units"] = unit
@@ -142,7 +144,7 @@ def tiff_stack(path: Path, layout: Layout) -> Iterator[Sink]:
     import tifffile
 
     times = {name: values.tolist() for name, values, _ in _coordinates(layout)}
-    facts = {"units": UNITS, **layout.facts, **times, "time_unit": layout.time_unit}
+    facts = {**_FORMAT, "units": UNITS, **layout.facts, **times, "time_unit": layout.time_unit}
     has_samples = len(layout.shape) == 3
     with replacing(path) as temporary:
         samples = tifffile.imwrite(

@@ -16,6 +16,8 @@ from ..io._source import StreamSource
 from . import _inputs
 
 _FOLDER = ".qishdr"
+#: The format version. Notes that state none are of version 1.
+_VERSION_KEY, _VERSION = "qishdr_batch", 1
 _MOST_NAME_PARTS = 4
 #: Files that say how to read those beside them.
 _INDEXES = ("transforms.json", "NDTiff.index", "zarr.json", ".zattrs")
@@ -32,14 +34,22 @@ class Entry:
         with suppress(FileNotFoundError, ValueError):
             notes = json.loads(self._file.read_bytes())
             self._notes = notes if isinstance(notes, dict) else {}
+        self._version: object = self._notes.get(_VERSION_KEY, 1)
 
     def belongs_to(self, manifest: Path) -> bool:
-        return self._notes.get("manifest") == str(manifest)
+        return self._version == _VERSION and self._notes.get("manifest") == str(manifest)
+
+    def check_version(self) -> None:
+        if self._version != _VERSION:
+            raise ValueError(
+                f"{self._file} is a batch record of format version {self._version!r}; upgrade "
+                "qishdr, or choose another folder"
+            )
 
     def claim(self, manifest: Path) -> bool:
         """Take the name if it is free. Of several processes, only one succeeds."""
         self._file.parent.mkdir(exist_ok=True)
-        notes = {"manifest": str(manifest)}
+        notes = {_VERSION_KEY: _VERSION, "manifest": str(manifest)}
         try:
             with self._file.open("x") as file:
                 file.write(json.dumps(notes))
@@ -76,7 +86,7 @@ class Entry:
         self._update(fingerprint=fingerprint, stamps=stamps, report=report)
 
     def _update(self, **notes: object) -> None:
-        self._notes |= notes
+        self._notes |= {_VERSION_KEY: _VERSION, **notes}
         with replacing(self._file) as temporary:
             temporary.write_text(json.dumps(self._notes))
 
@@ -95,6 +105,9 @@ class Ledger:
         for entry in entries:
             if entry.belongs_to(manifest):
                 return entry
+        # Notes that cannot be read may be this capture's, which must not get a second name.
+        for entry in entries:
+            entry.check_version()
         for entry in entries:
             if self._wanted[entry.name.casefold()] <= 1 and entry.claim(manifest):
                 return entry
