@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import av
@@ -149,11 +150,61 @@ def test_a_rerun_goes_on_after_an_interruption(monkeypatch, capsys):
 
 def test_another_videos_images_are_not_resumed(capsys):
     assert video("-o film") == 0
-    for flags in ("--layers", "--every 50", "--dark-current 0.01"):
+    for flags in ("--layers", "--every 50", "--dark-current 0.01", "--compression fast"):
         assert video(f"-o film --resume {flags}") == 1
         assert "made from other frames or with other options" in capsys.readouterr().err
     assert video("-o film --overwrite --every 100") == 0
     assert len(sequence()) == 2
+
+
+def begin_as_another_version(monkeypatch, flags=""):
+    with monkeypatch.context() as patches:
+        # Its length differs from any release's, which moves every chunk in the file.
+        patches.setattr("qishdr._core.version", lambda: "0.1.99.dev1")
+        stop_at(patches, 140)
+        assert video(f"-o film {flags}") == 130
+
+
+@pytest.mark.parametrize("flags", ["", "--layers --compression small"])
+def test_another_versions_images_are_resumed_if_they_are_the_same(flags, monkeypatch):
+    begin_as_another_version(monkeypatch, flags)
+    assert video(f"-o film --resume {flags}") == 0
+    assert b"0.1.99.dev1" in Path("film/000002.exr").read_bytes()
+    np.testing.assert_array_equal(sequence(), FLUX)
+    assert video(f"-o film --resume {flags}") == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(FLUX[2, -1].tobytes(), bytes(4 * 47)), (b"mle", b"snr")],
+    ids=["pixels", "facts"],
+)
+def test_another_version_is_named_if_its_pixels_or_facts_differ(old, new, monkeypatch, capsys):
+    begin_as_another_version(monkeypatch)
+    last = Path("film/000002.exr")
+    last.write_bytes(last.read_bytes().replace(old, new))
+    assert video("-o film --resume") == 1
+    assert "000002.exr was written by qishdr 0.1.99.dev1" in capsys.readouterr().err
+    assert len(sequence()) == 3
+
+
+def test_an_image_that_cannot_be_decoded_is_not_resumed(capfd):
+    assert video("-o film --compression fast") == 0
+    last = Path("film/000004.exr")
+    last.write_bytes(last.read_bytes()[:-50] + bytes(50))
+    capfd.readouterr()
+    assert video("-o film --compression fast --resume --json") == 1
+    assert "resume: film/000004.exr" in json.loads(capfd.readouterr().out)["error"]["message"]
+
+
+@pytest.mark.parametrize("level", [0, 9])
+def test_resuming_does_not_depend_on_how_the_pixels_were_deflated(level, monkeypatch):
+    with monkeypatch.context() as patches:
+        patches.setattr(
+            "qishdr._files.deflate.zlib_stream", lambda data, _: zlib.compress(data, level)
+        )
+        assert video("-o film --compression fast") == 0
+    assert video("-o film --compression fast --resume") == 0
 
 
 def test_a_damaged_input_can_be_mended_and_resumed(capsys):

@@ -7,9 +7,11 @@ that fills as it closes the file.
 import json
 import os
 import struct
+import zlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,26 +60,67 @@ def write(
 
 def is_whole(path: Path) -> bool:
     """Whether this file from `write` exists, and ends where its last chunk does."""
-
-    def numbers(form: str) -> tuple[int, ...]:
-        return struct.unpack(form, file.read(struct.calcsize(form)))
-
-    def text() -> bytes:
-        return bytes(iter(lambda: numbers("B")[0], 0))
-
     try:
         with path.open("rb") as file:
             if file.read(8) != MAGIC + _VERSION:
                 return False
-            while text() and text():  # An attribute's name and type.
-                file.seek(numbers("<I")[0], os.SEEK_CUR)
+            _read_attributes(file)
             # The table of the chunks' positions ends where the first chunk starts.
-            file.seek(numbers("<Q")[0] - 8)
-            file.seek(numbers("<Q")[0])
-            _, size = numbers("<iI")
+            file.seek(_numbers(file, "<Q")[0] - 8)
+            file.seek(_numbers(file, "<Q")[0])
+            _, size = _numbers(file, "<iI")
             return file.tell() + size == path.stat().st_size
     except (OSError, ValueError, struct.error):
         return False
+
+
+class Stored(NamedTuple):
+    #: That of the qishdr that wrote the file; None for another program's.
+    version: str | None
+    #: The other attributes, and each chunk's first row and samples. Equal images have equal ones.
+    contents: tuple[dict[bytes, bytes], list[tuple[int, bytes]]]
+
+
+def stored(path: Path) -> Stored:
+    """For a file that `is_whole`. The OpenEXR library would report damage on standard output."""
+    chunks = []
+    with path.open("rb") as file:
+        file.seek(8)
+        attributes = _read_attributes(file)
+        is_zipped = attributes.get(b"compression") == bytes([_ZIP])
+        file.seek(_numbers(file, "<Q")[0])
+        while prefix := file.read(_PREFIX_BYTES):
+            row, size = struct.unpack("<iI", prefix.ljust(_PREFIX_BYTES))
+            data = _read_up_to(file, size)
+            chunks.append((row, _inflated(data) if is_zipped else data))
+    version = attributes.pop(b"qishdr/version", b"").decode(errors="replace")
+    return Stored(version or None, (attributes, chunks))
+
+
+def _inflated(data: bytes) -> bytes:
+    """What `_predicted` gave for a chunk, whichever library deflated it, or if none did."""
+    with suppress(zlib.error):
+        return zlib.decompress(data)
+    return _predicted(np.frombuffer(data, np.uint8)).tobytes()
+
+
+def _read_attributes(file: BinaryIO) -> dict[bytes, bytes]:
+    def text() -> bytes:
+        return bytes(iter(lambda: _numbers(file, "B")[0], 0))
+
+    attributes = {}
+    while (name := text()) and text():  # An attribute's name and type.
+        attributes[name] = _read_up_to(file, _numbers(file, "<I")[0])
+    return attributes
+
+
+def _read_up_to(file: BinaryIO, size: int) -> bytes:
+    """A damaged size must not claim more memory than the file takes."""
+    return file.read(min(size, os.fstat(file.fileno()).st_size))
+
+
+def _numbers(file: BinaryIO, form: str) -> tuple[int, ...]:
+    return struct.unpack(form, file.read(struct.calcsize(form)))
 
 
 def _header(

@@ -1,6 +1,5 @@
 """A video as numbered EXR files."""
 
-import filecmp
 import itertools
 import re
 import tempfile
@@ -59,8 +58,16 @@ class Sequence:
         for n in sorted({*itertools.islice(whole, 1), self.done - 1} - {-1}):
             with tempfile.TemporaryDirectory() as folder:
                 make(n).save(again := Path(folder, "again.exr"), **self._options)
-                if not filecmp.cmp(again, self.file(n), shallow=False):
-                    raise self._mismatch(n)
+                old, new = exr_writer.stored(self.file(n)), exr_writer.stored(again)
+            if old.contents == new.contents:
+                continue
+            if old.version in (None, new.version):
+                raise self._mismatch(n)
+            raise ValueError(
+                f"cannot resume: {self.file(n)} was written by qishdr {old.version}, and differs "
+                f"from what {new.version} makes of these frames and options; go on with that "
+                "version and its options, or give --overwrite"
+            )
 
     @contextmanager
     def writing(self, *_: object) -> Iterator[Callable[[int, HDRImage], None]]:
