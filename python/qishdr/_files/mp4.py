@@ -28,8 +28,9 @@ def film(
         try:
             fraction = Fraction(rate).limit_denominator(1001)
             stream = container.add_stream("libx264", rate=fraction, options={"crf": "18"})
-            stream.height, stream.width = (side + side % 2 for side in shape[:2])
-            stream.pix_fmt, stream.codec_context.colorspace = "yuv420p", _BT601
+            codec = stream.codec_context
+            codec.height, codec.width = (side + side % 2 for side in shape[:2])
+            codec.pix_fmt, codec.colorspace = "yuv420p", _BT601
 
             def write(picture: NDArray[np.uint8]) -> None:
                 padded = np.pad(np.atleast_3d(picture), padding, "edge")
