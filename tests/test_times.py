@@ -44,7 +44,7 @@ def test_each_spelling_gives_the_same_float(seconds, spellings):
         (np.timedelta64("NaT", "ns"), "NaT"),
         (np.timedelta64(1, "M"), "fixed length"),
         (np.timedelta64(1, "Y"), "fixed length"),
-        (np.timedelta64(40), "needs a unit"),
+        (np.int64(40).view("m8"), "needs a unit"),
         (np.array(40, "M8[ns]"), "number of seconds"),
         (datetime.timedelta(microseconds=0.04), "exposure must be"),
         (datetime.timedelta(seconds=-1), "exposure must be"),
