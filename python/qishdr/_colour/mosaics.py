@@ -47,7 +47,7 @@ def spread(mosaic: NDArray[Any], pattern: Pattern) -> NDArray[np.float32]:
     apart = mosaic[..., None] * (colours(pattern, mosaic.shape)[..., None] == np.arange(3))
     padded = np.pad(apart.astype(np.float32), [(1, 1), (1, 1), (0, 0)], "reflect")
     rows = padded[1:-1] + (padded[:-2] + padded[2:]) / 2
-    result: NDArray[np.float32] = rows[:, 1:-1] + (rows[:, :-2] + rows[:, 2:]) / 2
+    result = np.asarray(rows[:, 1:-1] + (rows[:, :-2] + rows[:, 2:]) / 2, np.float32)
     green = padded[..., 1]
     sides = green[:-2, 1:-1] + green[2:, 1:-1] + green[1:-1, :-2] + green[1:-1, 2:]
     result[..., 1] = green[1:-1, 1:-1] + sides / 4
