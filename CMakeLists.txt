@@ -28,9 +28,8 @@ function(qishdr_compile_by_folder target)
   endif()
   get_target_property(sources ${target} SOURCES)
   foreach(source ${sources})
-    get_filename_component(folder ${source} ABSOLUTE)
-    cmake_path(GET folder PARENT_PATH folder)
-    cmake_path(GET folder FILENAME folder)
+    cmake_path(GET source PARENT_PATH folder)
+    string(MAKE_C_IDENTIFIER "${folder}" folder)
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
   endforeach()
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
@@ -72,31 +71,31 @@ add_library(qishdr
   cpp/src/model/statistics.cpp
   cpp/src/model/sum_quantiles.cpp
   cpp/src/motion/aligner.cpp
-  cpp/src/motion/camera.cpp
-  cpp/src/motion/camera_smoothing.cpp
-  cpp/src/motion/conflict_check.cpp
-  cpp/src/motion/dark_correction.cpp
-  cpp/src/motion/flow.cpp
-  cpp/src/motion/forecast.cpp
-  cpp/src/motion/frame_merger.cpp
-  cpp/src/motion/layers.cpp
-  cpp/src/motion/matcher.cpp
-  cpp/src/motion/mean_curve.cpp
-  cpp/src/motion/merge.cpp
-  cpp/src/motion/merge_denoising.cpp
+  cpp/src/motion/frames/dark_correction.cpp
+  cpp/src/motion/frames/mean_curve.cpp
+  cpp/src/motion/frames/responses.cpp
+  cpp/src/motion/frames/runs.cpp
+  cpp/src/motion/frames/timeline.cpp
+  cpp/src/motion/image/flow.cpp
+  cpp/src/motion/image/plane.cpp
+  cpp/src/motion/merge/merge.cpp
+  cpp/src/motion/merge/sensor_pattern.cpp
   cpp/src/motion/motion.cpp
-  cpp/src/motion/node_smoothing.cpp
-  cpp/src/motion/plane.cpp
-  cpp/src/motion/refiner.cpp
-  cpp/src/motion/responses.cpp
-  cpp/src/motion/result.cpp
-  cpp/src/motion/rims.cpp
-  cpp/src/motion/runs.cpp
-  cpp/src/motion/sensor_pattern.cpp
-  cpp/src/motion/slice.cpp
-  cpp/src/motion/timeline.cpp
-  cpp/src/motion/tracker.cpp
-  cpp/src/motion/trust.cpp
+  cpp/src/motion/result/conflict_check.cpp
+  cpp/src/motion/result/layers.cpp
+  cpp/src/motion/result/merge_denoising.cpp
+  cpp/src/motion/result/result.cpp
+  cpp/src/motion/track/camera.cpp
+  cpp/src/motion/track/camera_smoothing.cpp
+  cpp/src/motion/track/forecast.cpp
+  cpp/src/motion/track/frame_merger.cpp
+  cpp/src/motion/track/matcher.cpp
+  cpp/src/motion/track/node_smoothing.cpp
+  cpp/src/motion/track/refiner.cpp
+  cpp/src/motion/track/rims.cpp
+  cpp/src/motion/track/slice.cpp
+  cpp/src/motion/track/tracker.cpp
+  cpp/src/motion/track/trust.cpp
   cpp/src/runtime/cpu_quota.cpp
   cpp/src/runtime/dispatch.cpp
   cpp/src/runtime/parallel.cpp

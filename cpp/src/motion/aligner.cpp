@@ -5,10 +5,10 @@
 #include <optional>
 #include <utility>
 
-#include "motion/frame_merger.hpp"
-#include "motion/refiner.hpp"
-#include "motion/tracker.hpp"
-#include "motion/trust.hpp"
+#include "motion/track/frame_merger.hpp"
+#include "motion/track/refiner.hpp"
+#include "motion/track/tracker.hpp"
+#include "motion/track/trust.hpp"
 #include "runtime/parallel.hpp"
 
 namespace qishdr::detail {

@@ -4,8 +4,8 @@
 #include <functional>
 #include <vector>
 
-#include "motion/footage.hpp"
-#include "motion/merge.hpp"
+#include "motion/merge/footage.hpp"
+#include "motion/merge/merge.hpp"
 
 namespace qishdr::detail {
 

@@ -1,7 +1,7 @@
 #include "qishdr/motion.hpp"
 
 #include "motion/aligner.hpp"
-#include "motion/result.hpp"
+#include "motion/result/result.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
 #include "sum/frame_sum.hpp"

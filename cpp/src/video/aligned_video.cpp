@@ -4,7 +4,7 @@
 #include <bitset>
 #include <set>
 
-#include "motion/result.hpp"
+#include "motion/result/result.hpp"
 #include "runtime/require.hpp"
 
 namespace qishdr::detail {

@@ -1,7 +1,7 @@
 // Carries a flow from one piece of a stream on to the next.
 #pragma once
 
-#include "motion/flow.hpp"
+#include "motion/image/flow.hpp"
 
 namespace qishdr::detail {
 

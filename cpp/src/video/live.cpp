@@ -1,5 +1,5 @@
 #include "denoise/denoise.hpp"
-#include "motion/result.hpp"
+#include "motion/result/result.hpp"
 #include "qishdr/video.hpp"
 #include "runtime/require.hpp"
 #include "video/aligned_video.hpp"

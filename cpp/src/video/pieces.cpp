@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <deque>
 
-#include "motion/camera_smoothing.hpp"
-#include "motion/matcher.hpp"
-#include "motion/node_smoothing.hpp"
-#include "motion/rims.hpp"
-#include "motion/trust.hpp"
+#include "motion/track/camera_smoothing.hpp"
+#include "motion/track/matcher.hpp"
+#include "motion/track/node_smoothing.hpp"
+#include "motion/track/rims.hpp"
+#include "motion/track/trust.hpp"
 #include "runtime/parallel.hpp"
 #include "video/handover.hpp"
 

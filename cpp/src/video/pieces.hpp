@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "motion/aligner.hpp"
-#include "motion/slice.hpp"
+#include "motion/track/slice.hpp"
 
 namespace qishdr::detail {
 

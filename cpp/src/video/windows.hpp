@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <limits>
 
-#include "motion/timeline.hpp"
+#include "motion/frames/timeline.hpp"
 
 namespace qishdr::detail {
 

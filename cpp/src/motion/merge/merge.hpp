@@ -1,0 +1,56 @@
+// The weighted sums of aligned frames.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "motion/frames/runs.hpp"
+#include "motion/image/flow.hpp"
+
+namespace qishdr::detail {
+
+/// A run of frames, and where its pixels go.
+struct AlignedRun {
+  const Run* run;
+  const Flow* flow;
+};
+
+/// For each exposure and pixel, the weighted counts and the weighted number of frames.
+struct Merge {
+  /// A coarse merge guides the alignment. A fine one gives the result, and also tracks its noise.
+  enum class Kind : std::uint8_t { coarse, fine };
+
+  Merge() = default;
+  Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, bool with_gains);
+
+  /// `trust` is coarse, and extended. `sensor_gains` has a plane for each colour, or none.
+  void add(std::span<const AlignedRun> runs, const Followers& followers, const Plane& trust,
+           std::span<const Plane> sensor_gains, int threads);
+  /// Warps another fine merge, which must be extended, and adds it to this one.
+  void add(const Merge& other, const Flow& flow, const Followers& followers, const Plane& trust,
+           int threads);
+  /// Extends every plane.
+  void extend();
+  /// Multiplies the weights in a fine merge by `factors`, which is coarse and extended.
+  void scale(const Plane& factors);
+  /// The coarse form of a fine merge.
+  [[nodiscard]] Merge coarsened() const;
+
+  Kind kind = Kind::coarse;
+  std::size_t colours = 0;
+  /// For each exposure.
+  std::vector<Plane> counts;
+  std::vector<Plane> noise;
+  /// For each exposure, a plane for each colour. The gains are summed as counts of 1 would be.
+  std::vector<Plane> sums;
+  std::vector<Plane> gains;
+  /// Summed as the gains are, if the runs have it.
+  std::vector<Plane> dark_noise;
+  /// Coarse, or empty: from 0 to 1 where the scene changes too fast to follow.
+  Plane unresolved;
+};
+
+/// Of fine merges that show the same instant.
+Merge sum_of(std::span<const Merge> merges);
+
+}  // namespace qishdr::detail

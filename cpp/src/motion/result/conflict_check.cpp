@@ -1,0 +1,40 @@
+#include "motion/result/conflict_check.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/response.hpp"
+
+namespace qishdr::detail {
+
+std::optional<ExposureConflict> find_conflict(const Merge& merge, const Timeline& timeline,
+                                              const Sensor& sensor) {
+  constexpr std::size_t points_a_side = 32;
+  const std::vector<Exposure>& schedule = timeline.schedule();
+  const Plane& first = merge.counts[0];
+  std::vector<std::vector<std::uint32_t>> sums(schedule.size());
+  for (std::size_t y = 0; y < first.height(); y += first.height() / points_a_side + 1) {
+    for (std::size_t x = 0; x < first.width(); x += first.width() / points_a_side + 1) {
+      const auto kept = [&](std::size_t m) {
+        return merge.counts[m][y][x] / static_cast<double>(schedule[m].frames);
+      };
+      bool is_whole = true;
+      for (std::size_t m = 0; m < schedule.size(); ++m) is_whole = is_whole && kept(m) > 0.8;
+      for (std::size_t m = 0; is_whole && m < schedule.size(); ++m) {
+        const auto full = static_cast<double>(schedule[m].frames * highest_count(sensor));
+        const double sum = merge.sums[m * merge.colours][y][x] *
+                           static_cast<double>(count_scale(sensor)) / kept(m);
+        sums[m].push_back(static_cast<std::uint32_t>(std::clamp(std::round(sum), 0.0, full)));
+      }
+    }
+  }
+  if (schedule.size() < 2 || sums[0].empty()) return std::nullopt;
+  std::vector<CountsView> counts;
+  counts.reserve(sums.size());
+  for (const std::vector<std::uint32_t>& one : sums) counts.emplace_back(one.data());
+  const auto found = Fusion(sensor, schedule).find_conflict(counts, {1, sums[0].size()});
+  if (!found) return std::nullopt;
+  return ExposureConflict{timeline.order()[found->longer], timeline.order()[found->shorter]};
+}
+
+}  // namespace qishdr::detail

@@ -1,0 +1,74 @@
+#include "motion/result/merge_denoising.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+#include "denoise/denoise.hpp"
+#include "motion/result/layers.hpp"
+#include "runtime/parallel.hpp"
+
+namespace qishdr::detail {
+namespace {
+
+/// The exposures, with the frames that the average pixel used.
+std::vector<Exposure> usual_schedule(const Merge& merge, const Timeline& timeline) {
+  std::vector<Exposure> schedule = timeline.schedule();
+  for (std::size_t m = 0; m < schedule.size(); ++m) {
+    const Plane& counts = merge.counts[m];
+    double total = 0;
+    for (std::size_t y = 0; y < counts.height(); ++y) {
+      total = std::accumulate(counts[y], counts[y] + counts.width(), total);
+    }
+    const double mean = total / static_cast<double>(counts.height() * counts.width());
+    schedule[m].frames = std::clamp<std::uint64_t>(std::llround(mean), 1, schedule[m].frames);
+  }
+  return schedule;
+}
+
+/// Draws a pixel that is noisier than usual towards its neighbours, or it would pass for detail.
+void even_out(const Colours& colours, const WeightTable& usual, const PixelMaps* maps, float dark,
+              const Rows& flux, const Rows& sigma, int threads) {
+  for (std::size_t colour = 0; colour < colours.count(); ++colour) {
+    const Plane values = plane_of(flux, colours, colour);
+    const Plane around = smoothed(values);
+    parallel_for(values.height(), threads, [&](std::size_t y) {
+      const auto [first, step, size] = colours.line(colour, y);
+      for (std::size_t x = 0, sample = first; x < size; ++x, sample += step) {
+        const float gain = maps != nullptr ? maps->gain_at(sample) : 1;
+        const float expected = usual.sigma(gain * values[y][x] + dark) / gain;
+        const float trust = expected / *sigma.at<const float>(sample);
+        if (trust < 0.8F) *flux.at<float>(sample) = std::lerp(around[y][x], values[y][x], trust);
+      }
+    });
+  }
+}
+
+}  // namespace
+
+// Interpolation lowers only the finest noise, so the denoiser is told the noise without it.
+void denoise_merge(const Merge& merge, const Colours& colours, const Timeline& timeline,
+                   const Sensor& sensor, const motion::Options& options, const Rows& flux,
+                   const Rows& sigma, int threads) {
+  TablesKey key = {sensor, usual_schedule(merge, timeline), {.method = options.method}};
+  key.sensor.dark_current = 0;
+  prepare_for_denoising(key, Denoise::fused);
+  const auto tables = cached_tables(key);
+  FuseLookup wanted = tables->lookup;
+  wanted.dark_current = static_cast<float>(sensor.dark_current);
+  wanted.lowest_flux = options.clip ? 0 : std::numeric_limits<float>::lowest();
+
+  // Bad pixels and dark rates were taken out before the merge, but vignetting still sets the noise.
+  Processing processing = options.processing;
+  const PixelMaps* maps = PixelMaps::of(options.processing, colours.shape);
+  processing.calibration = std::nullopt;
+  if (maps != nullptr && !maps->gain.empty()) {
+    processing.calibration =
+        Calibration(colours.shape, {.gain = {maps->gain.data()}}, maps->mosaic);
+  }
+  even_out(colours, *tables->weights, maps, wanted.dark_current, flux, sigma, threads);
+  denoise(*tables, wanted, {}, colours.shape, flux, processing, threads);
+}
+
+}  // namespace qishdr::detail

@@ -1,0 +1,195 @@
+#include "motion/track/forecast.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "kernels/kernels.hpp"
+#include "runtime/parallel.hpp"
+
+namespace qishdr::detail {
+namespace {
+
+/// A coarse pixel counts as the mean of this many.
+constexpr float coarse_samples = 4;
+/// The variance of a slope that is only noise, over that of a pixel.
+constexpr float slope_noise = 0.17F;
+/// Blur and interpolation change an edge by as much as this shift would.
+constexpr float edge_doubt = 0.12F;
+
+/// The change with each `step`. Where noise of that variance explains it, it is drawn towards 0.
+Plane slopes(const Plane& mean, const Plane& error, std::ptrdiff_t step) {
+  Plane slope(mean.height(), mean.width());
+  Plane square = slope;
+  for_pixels(
+      [](float& to, float& power, float before, float after) {
+        to = 0.5F * (after - before);
+        power = to * to;
+      },
+      slope, square, Shifted{mean, -step}, Shifted{mean, step});
+  for_pixels([](float& to, float power,
+                float variance) { to *= positive(1 - slope_noise * variance / (power + 1e-20F)); },
+             slope, box_mean<2>(square), error);
+  return slope;
+}
+
+/// `noise` is the variance of the slice, and `error` that of `mean`.
+Plane weights(const Plane& mean, const Plane& noise, const Plane& error) {
+  const std::ptrdiff_t down = mean.stride();
+  Plane weight(mean.height(), mean.width());
+  for_pixels(
+      [](float& to, float variance, float own, float centre, float left, float right, float above,
+         float below) {
+        const float bend = left + right + above + below - 4 * centre;
+        const float slope =
+            0.25F * ((right - left) * (right - left) + (below - above) * (below - above));
+        to = 1 / (variance + own + edge_doubt * edge_doubt * (slope + bend * bend));
+      },
+      weight, noise, error, mean, Shifted{mean, -1}, Shifted{mean, 1}, Shifted{mean, -down},
+      Shifted{mean, down});
+  return weight;
+}
+
+Expected expect(Plane mean, const Plane& noise, const Plane& error, int threads) {
+  std::array<Plane, 3> found;
+  parallel_for(found.size(), threads, [&](std::size_t n) {
+    found[n] =
+        n == 2 ? weights(mean, noise, error) : slopes(mean, error, n == 0 ? 1 : mean.stride());
+  });
+  return {std::move(mean), std::move(found[2]), std::move(found[0]), std::move(found[1])};
+}
+
+/// One row of one colour: the exposure's mean, the variance of a frame, and that of the mean.
+void imply_row(const Merge& fine, const ResponseLookup& table, std::size_t exposure,
+               std::size_t colour, std::size_t y, float* mean, float* variance, float* error) {
+  const std::size_t width = fine.counts[0].width();
+  std::vector<float> scratch(4 * (width + plane_margin));
+  float* rate = scratch.data();
+  float* rate_error = rate + scratch.size() / 4;
+  float* slope = rate_error + scratch.size() / 4;
+  float* misses = slope + scratch.size() / 4;
+  std::vector<MergedRow> rows;
+  for (std::size_t m = 0; m < fine.counts.size(); ++m) {
+    const float* count = fine.counts[m][y];
+    const float* sum = fine.sums[m * fine.colours + colour][y];
+    rows.push_back({sum, count, count, nullptr, nullptr, nullptr});
+    for (std::size_t x = 0; x < width; ++x)
+      misses[x] += positive(count[x] - sum[x] / table.tops[m]);
+  }
+  kernels().motion.solve_rates(table, rows.data(), true, width, rate, rate_error);
+  kernels().motion.respond(table, exposure, rate, width, mean, variance, slope);
+  for (std::size_t x = 0; x < width; ++x) {
+    // Where the frames were nearly always full, the rate is only a lower bound.
+    const float bound = 2 / (misses[x] + 0.05F);
+    const float relative = 0.05F + bound * bound;
+    const float spread = rate_error[x] + relative * relative * rate[x] * rate[x];
+    error[x] =
+        std::min(slope[x] * slope[x] * spread, 4 * table.tops[exposure] * table.tops[exposure]);
+  }
+}
+
+}  // namespace
+
+Implied imply(const Merge& fine, const Responses& responses, std::size_t exposure, int threads) {
+  Implied found;
+  Plane mean(fine.counts[0].height(), fine.counts[0].width());
+  Plane variance = mean;
+  Plane error = mean;
+  for (std::size_t c = 0; c < fine.colours; ++c) {
+    parallel_ranges(mean.height(), 16, threads, [&](std::size_t begin, std::size_t end) {
+      for (std::size_t y = begin; y < end; ++y) {
+        imply_row(fine, responses.lookup(), exposure, c, y, mean[y], variance[y], error[y]);
+      }
+    });
+    for (Plane* plane : {&mean, &variance, &error}) plane->extend();
+    found.means.push_back(halved(mean));
+    Plane& frames = found.frames.emplace_back(halved(variance));
+    for_pixels([](float& to, float of_mean) { to = (to + 1e-4F) / (of_mean + 1e-6F); }, frames,
+               halved(error));
+  }
+  return found;
+}
+
+Forecast::Forecast(const Merge& coarse, std::span<const Implied> implied,
+                   const Responses& responses, const SensorPattern& pattern)
+    : coarse_(coarse),
+      implied_(implied),
+      responses_(responses),
+      pattern_(pattern),
+      frames_(implied.size()) {}
+
+Forecast::Frame Forecast::frame(std::size_t exposure) const {
+  const Plane zeros(coarse_.counts[0].height(), coarse_.counts[0].width());
+  Frame found = {zeros, zeros, zeros};
+  const Implied& implied = implied_[exposure];
+  const bool is_implied = !implied.means.empty();
+  const float most = responses_.lookup().tops[exposure];
+  Plane mean = zeros;
+  Plane frames = zeros;
+  for (std::size_t c = 0; c < coarse_.colours; ++c) {
+    for_pixels(
+        [](float& to, float& all, float sum, float count, float other, float worth) {
+          all = count + worth + 1e-6F;
+          to = (sum + worth * other) / all;
+        },
+        mean, frames, coarse_.sums[exposure * coarse_.colours + c], coarse_.counts[exposure],
+        is_implied ? implied.means[c] : zeros, is_implied ? implied.frames[c] : zeros);
+    found.mean.add(mean, 1);
+    // A variance from one pixel's own mean would follow its noise, and bias the weights.
+    mean.extend();
+    const Plane smooth = smoothed(mean);
+    Plane variances = responses_.variances(smooth, exposure);
+    pattern_.adjust(variances, smooth, exposure, c);
+    for_pixels(
+        [most](float& total, float& error, float variance, float all) {
+          total += variance;
+          // A mean of few frames can be off even where they agree. With none, it can be anything.
+          const float unseen = 1 + most * most * positive(1 - all);
+          error += (variance + 0.05F * unseen / (all + 1e-3F)) / all;
+        },
+        found.variance, found.error, variances, frames);
+  }
+  return found;
+}
+
+Forecast::Frame Forecast::sum_of(const Slice& slice, int threads) {
+  const std::vector<float>& frames = slice.coarse.frames;
+  parallel_for(frames.size(), threads, [&](std::size_t m) {
+    if (frames[m] > 0 && frames_[m].mean.empty()) frames_[m] = frame(m);
+  });
+  Plane mean(slice.levels[0].height(), slice.levels[0].width());
+  Plane noise = mean;
+  Plane error = mean;
+  // Counts are whole, so one stray count must not look like a misfit.
+  noise.fill(0.02F);
+  for (std::size_t m = 0; m < frames.size(); ++m) {
+    if (frames[m] == 0) continue;
+    const Frame& one = frames_[m];
+    mean.add(one.mean, frames[m]);
+    noise.add(one.variance, frames[m] / coarse_samples);
+    error.add(one.error, frames[m] * frames[m] / coarse_samples);
+  }
+  for (Plane* plane : {&mean, &noise, &error}) plane->extend();
+  return {std::move(mean), std::move(noise), std::move(error)};
+}
+
+Expected Forecast::without_slopes(const Slice& slice, int threads) {
+  auto [mean, noise, error] = sum_of(slice, threads);
+  Plane weight = weights(mean, noise, error);
+  return {std::move(mean), std::move(weight), {}, {}};
+}
+
+void Forecast::prepare(const Slice& slice, int threads) {
+  if (prepared_.contains(slice.coarse.frames)) return;
+  auto [mean, noise, error] = sum_of(slice, threads);
+  std::vector<Expected>& levels = prepared_[slice.coarse.frames];
+  while (true) {
+    levels.push_back(expect(std::move(mean), noise, error, threads));
+    if (levels.size() == slice.levels.size()) break;
+    mean = halved(levels.back().mean);
+    noise = halved(noise, 1 / coarse_samples);
+    error = halved(error, 1 / coarse_samples);
+  }
+}
+
+}  // namespace qishdr::detail

@@ -1,0 +1,26 @@
+// Reads a slice's frames again, and warps them in runs that are short enough to be sharp.
+#pragma once
+
+#include <array>
+
+#include "motion/track/slice.hpp"
+
+namespace qishdr::detail {
+
+class FrameMerger {
+ public:
+  FrameMerger(RunReader& reader, const Timeline& timeline, int threads)
+      : reader_(reader), timeline_(timeline), threads_(threads) {}
+
+  /// Adds `frames`, which lie in slice n of the chain, to a fine merge.
+  void add(const Chain& chain, std::size_t n, FrameRange frames, const Followers& followers,
+           const Plane& trust, Merge& merge);
+
+ private:
+  RunReader& reader_;
+  const Timeline& timeline_;
+  int threads_;
+  std::array<Run, 6> runs_;
+};
+
+}  // namespace qishdr::detail

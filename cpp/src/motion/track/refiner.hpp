@@ -1,0 +1,25 @@
+// The second pass: matches each slice again, now against all the others.
+#pragma once
+
+#include <span>
+
+#include "motion/track/forecast.hpp"
+
+namespace qishdr::detail {
+
+/// What is known of the scene before a round of slices.
+struct Background {
+  /// The slices of earlier rounds, coarse.
+  const Merge& merged;
+  std::span<const Implied> implied;
+  const Responses& responses;
+  const SensorPattern& pattern;
+  /// The number of slices in the whole burst.
+  double slices;
+};
+
+/// Sets the final flow and trust of each slice that is neither merged nor lost, and returns the
+/// followers that go with them.
+Followers refine(std::span<Chain> chains, const Background& background, int threads);
+
+}  // namespace qishdr::detail

@@ -1,0 +1,27 @@
+// How much of an aligned slice to use, pixel by pixel.
+#pragma once
+
+#include <span>
+
+#include "motion/track/forecast.hpp"
+
+namespace qishdr::detail {
+
+/// The aligned slice minus what is expected, in standard deviations.
+Plane residuals(const Slice& slice, const Expected& expected, const Followers& followers);
+
+/// The square of each pixel's true mismatch, in variances, from a slice's residuals and those of
+/// the slices next to it in time. It is 0 where noise explains them.
+Plane mismatch(const Plane& own, std::span<const Plane* const> neighbours = {});
+
+/// The same, but only as far as it shows over wide regions.
+Plane wide_mismatch(const Plane& residuals);
+
+/// The share of the image in which a slice does not fit.
+float misfit_share(const Plane& residuals);
+
+/// Each pixel's weight, extended. `slices` is the number in the whole burst, all of which could
+/// share the mismatch.
+Plane trust_from(Plane mismatch, double slices);
+
+}  // namespace qishdr::detail
