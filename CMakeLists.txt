@@ -72,23 +72,42 @@ add_library(qishdr
   cpp/src/model/sum_quantiles.cpp
   cpp/src/motion/aligner.cpp
   cpp/src/motion/frames/dark_correction.cpp
+  cpp/src/motion/frames/fixed_pixels.cpp
   cpp/src/motion/frames/mean_curve.cpp
   cpp/src/motion/frames/responses.cpp
   cpp/src/motion/frames/runs.cpp
   cpp/src/motion/frames/timeline.cpp
   cpp/src/motion/image/flow.cpp
   cpp/src/motion/image/plane.cpp
+  cpp/src/motion/merge/difference.cpp
+  cpp/src/motion/merge/fixed_light.cpp
   cpp/src/motion/merge/merge.cpp
+  cpp/src/motion/merge/plain_window.cpp
+  cpp/src/motion/merge/rings.cpp
   cpp/src/motion/merge/sensor_pattern.cpp
+  cpp/src/motion/merge/view.cpp
   cpp/src/motion/motion.cpp
+  cpp/src/motion/paths/discovery.cpp
+  cpp/src/motion/paths/fitting.cpp
+  cpp/src/motion/paths/growth.cpp
+  cpp/src/motion/paths/outline.cpp
+  cpp/src/motion/paths/path.cpp
+  cpp/src/motion/paths/seeds.cpp
+  cpp/src/motion/paths/shading.cpp
+  cpp/src/motion/paths/sprite_merger.cpp
+  cpp/src/motion/paths/sprites.cpp
+  cpp/src/motion/paths/steps.cpp
   cpp/src/motion/result/conflict_check.cpp
   cpp/src/motion/result/layers.cpp
   cpp/src/motion/result/merge_denoising.cpp
   cpp/src/motion/result/result.cpp
   cpp/src/motion/track/camera.cpp
   cpp/src/motion/track/camera_smoothing.cpp
+  cpp/src/motion/track/flow_aligner.cpp
   cpp/src/motion/track/forecast.cpp
   cpp/src/motion/track/frame_merger.cpp
+  cpp/src/motion/track/implied.cpp
+  cpp/src/motion/track/jitter.cpp
   cpp/src/motion/track/matcher.cpp
   cpp/src/motion/track/node_smoothing.cpp
   cpp/src/motion/track/refiner.cpp
@@ -150,6 +169,7 @@ function(qishdr_add_kernels isa)
     cpp/src/kernels/interval.cpp
     cpp/src/kernels/isa.cpp
     cpp/src/kernels/layers.cpp
+    cpp/src/kernels/lines.cpp
     cpp/src/kernels/match.cpp
     cpp/src/kernels/shade.cpp
     cpp/src/kernels/solve.cpp

@@ -12,7 +12,7 @@ LAYERS = (
     ("c_api",),
     ("video",),
     ("motion",),
-    ("motion/track", "motion/result"),
+    ("motion/track", "motion/paths", "motion/result"),
     ("motion/merge",),
     ("motion/frames",),
     ("motion/image",),

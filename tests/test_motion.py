@@ -190,6 +190,7 @@ def test_a_cut_leaves_no_ghost():
     assert hdr.coverage.mean() == pytest.approx(110 / 180, abs=0.07)
 
 
+@pytest.mark.filterwarnings("ignore::qishdr.MotionWarning")
 @pytest.mark.parametrize(("bits", "light", "pixels"), [(1, 1, 200), (8, 40, 1000)])
 def test_fast_motion_falls_back_on_few_frames(bits, light, pixels):
     scene = light * panned(pixels=pixels)

@@ -52,11 +52,13 @@ py::tuple fuse(const py::function& read, const std::vector<py::ssize_t>& sizes, 
       progress(share);
     };
   }
+  std::optional<double> unfollowed;
+  options.motion_warning = [&unfollowed](double share) { unfollowed = share; };
   const auto conflict = released([&] {
     return video != nullptr ? video->fuse(at, burst, sensor, layers, options, threads)
                             : motion::fuse(burst, sensor, layers, options, threads);
   });
-  return py::make_tuple(flux, sigma, coverage, saturated, weights, pair_of(conflict));
+  return py::make_tuple(flux, sigma, coverage, saturated, weights, pair_of(conflict), unfollowed);
 }
 
 py::object range_of(detail::FrameRange frames) {

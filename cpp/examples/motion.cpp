@@ -17,10 +17,12 @@ int main() {
   const qishdr::Exposure exposures[] = {{camera_seconds[0], 1}, {camera_seconds[1], 1}};
   const auto reader =
       qishdr::motion::reader_of({frames.data(), qishdr::SampleType::uint8, BURST}, shape);
+  const auto warn = [](double share) { std::printf("not followed: %.0f%%\n", 100 * share); };
   constexpr int at = 100;
   std::vector<float> flux(shape.size()), sigma(shape.size()), coverage(shape.size());
   qishdr::motion::fuse({shape, reader, exposures, exposure_of}, {.max_count = 1},
-                       {{flux.data()}, {sigma.data()}, {coverage.data()}}, {.at = at});
+                       {{flux.data()}, {sigma.data()}, {coverage.data()}},
+                       {.at = at, .motion_warning = warn});
 
   const double share = share_within_error_bars(at, flux.data(), sigma.data());
   std::printf("within two sigma: %.3f\ncoverage at the corner: %.3f\n", share, coverage[0]);

@@ -18,6 +18,11 @@ static int read_frames(void* buffer, size_t first, size_t count, qishdr_frames* 
   return 0;
 }
 
+static void warn(void* context, double share) {
+  (void)context;
+  printf("not followed: %.0f%%\n", 100 * share);
+}
+
 int main(void) {
   static uint8_t buffer[SIDE * SIDE], exposure_of[BURST];
   for (int frame = 0; frame < BURST; ++frame) exposure_of[frame] = frame % 2;
@@ -34,6 +39,7 @@ int main(void) {
   qishdr_options* options;
   check(qishdr_options_create(&options));
   check(qishdr_options_set_at(options, at));
+  check(qishdr_options_set_motion_warning(options, warn, NULL));
   static float flux[SIDE * SIDE], sigma[SIDE * SIDE], coverage[SIDE * SIDE];
   check(qishdr_motion_fuse(&burst, &sensor, options, flux, sigma, coverage, 0, 0));
   qishdr_options_destroy(options);

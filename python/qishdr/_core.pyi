@@ -259,8 +259,11 @@ def fuse_moving(
     video: AlignedVideo | None,
     threads: int,
     /,
-) -> tuple[_Floats, _Floats, _Floats, NDArray[np.uint8], _Floats, tuple[int, int] | None]:
-    """Returns flux, sigma, coverage, saturated, weights, and any two exposures in conflict."""
+) -> tuple[
+    _Floats, _Floats, _Floats, NDArray[np.uint8], _Floats, tuple[int, int] | None, float | None
+]:
+    """Returns flux, sigma, coverage, saturated, weights, any two exposures in conflict, and the
+    share of the image in which motion was not followed, if that calls for a warning."""
 
 def simulate(
     sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /

@@ -37,7 +37,7 @@ class SensorWarning(QishdrWarning):
 
 
 class MotionWarning(QishdrWarning):
-    """The camera or the scene moved while frames were summed."""
+    """The camera or the scene moved while frames were summed, or too wildly to be aligned."""
 
     code = "motion"
 

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <cstring>
 #include <random>
 #include <vector>
@@ -7,6 +8,7 @@
 #include "check.hpp"
 #include "qishdr/motion.hpp"
 #include "qishdr/qishdr.h"
+#include "qishdr/video.hpp"
 
 using namespace qishdr;
 
@@ -60,6 +62,37 @@ struct Pan {
   std::vector<std::uint8_t> frames, exposure_of;
 };
 
+/// Dim 1-bit frames of `flux(frame, place)`. The place is measured from the middle of the view.
+template <class Flux>
+Pan filmed(Shape shape, std::size_t count, const Flux& flux) {
+  Pan film(shape, 0, 0);
+  std::mt19937 random(1);
+  film.exposure_of.assign(count, 0);
+  for (std::size_t i = 0; i < count * shape.size(); ++i) {
+    const std::complex place(double(i % shape.width) - double(shape.width / 2),
+                             double(i / shape.width % shape.height) - double(shape.height / 2));
+    const double chance = -std::expm1(-flux(double(i / shape.size()), place));
+    film.frames.push_back(std::bernoulli_distribution(chance)(random));
+  }
+  return film;
+}
+
+double blots(std::complex<double> p) {
+  return 0.1 * std::exp(std::sin(0.3 * p.real()) * std::cos(0.23 * p.imag()) +
+                        0.6 * std::sin(0.11 * p.real() + 0.17 * p.imag()));
+}
+
+/// It turns by 4 degrees a frame, and is upright at frame 75.
+double wheel(double frame, std::complex<double> p) {
+  return std::abs(p) < 30 ? blots(p * std::polar(1.0, 0.07 * (frame - 75))) : blots(p + 9.0);
+}
+
+/// Every third frame shows another picture.
+double chaos(double frame, std::complex<double> p) {
+  return 5 * blots(p * std::polar(1 + 0.5 * std::sin(std::floor(frame / 3) * 2),
+                                  std::floor(frame / 3)));
+}
+
 bool is_sound(const Result& result) {
   const auto is_finite = [](float value) { return std::isfinite(value); };
   return std::ranges::all_of(result.flux, is_finite) &&
@@ -85,6 +118,59 @@ TEST(motion_follows_a_pan_alike_on_any_threads) {
   CHECK(std::abs(std::sqrt(squares / double(pan.shape.size())) - 1) < 0.15);
   CHECK(*std::ranges::min_element(result.coverage) < 0.7F);
   CHECK(result == pan.fuse({}, 3));
+}
+
+TEST(motion_follows_a_dim_wheel_alike_on_any_threads) {
+  const Pan film = filmed({71, 81}, 150, wheel);
+  const Result result = film.fuse({.motion_warning = [](double) { CHECK(false); }});
+  double squares = 0;
+  double coverage = 0;
+  for (std::size_t i = 0; i < film.shape.size(); ++i) {
+    const double truth = wheel(75, {double(i % 81) - 40, double(i / 81) - 35});
+    squares += std::pow(result.flux[i] - truth, 2) / truth * 150;
+    coverage += result.coverage[i];
+  }
+  // In variances of the scene held still.
+  CHECK(squares / double(film.shape.size()) < 1.4);
+  CHECK(coverage / double(film.shape.size()) > 0.85);
+  CHECK(result == film.fuse({}, 3));
+}
+
+TEST(motion_that_cannot_be_followed_is_told_in_cpp_and_c) {
+  Pan film = filmed({48, 61}, 60, chaos);
+  std::vector<double> shares;
+  const auto note = [&](double share) { shares.push_back(share); };
+  Result out = film.fuse({.motion_warning = note});
+  CHECK(shares.size() == 1 && shares[0] > 0.5 && shares[0] <= 1 && is_sound(out));
+
+  motion::Live live(film.shape, {{seconds, 1}}, film.sensor, {.every = 60, .motion_warning = note});
+  live.add({film.frames.data(), SampleType::uint8, 60});
+  live.next({{out.flux.data()}});
+
+  qishdr_options* options = nullptr;
+  CHECK(qishdr_options_create(&options) == QISHDR_OK);
+  const auto tell = [](void* to, double share) {
+    static_cast<decltype(shares)*>(to)->push_back(share);
+  };
+  CHECK(qishdr_options_set_motion_warning(options, tell, &shares) == QISHDR_OK);
+  const qishdr_burst burst = {{48, 61, 1}, read_one, &film, 1, seconds, 60, film.exposure_of.data(),
+                              nullptr};
+  const qishdr_sensor sensor = {1, 0, 0, 0};
+  const auto fuse = [&] {
+    return qishdr_motion_fuse(&burst, &sensor, options, out.flux.data(), nullptr, nullptr, 0, 1);
+  };
+  CHECK(fuse() == QISHDR_OK);
+  qishdr_live* video = nullptr;
+  const qishdr_frames frames = {
+      film.frames.data(), QISHDR_UINT8, 60, 0, 0, nullptr, nullptr, nullptr};
+  CHECK(qishdr_live_create(&burst.shape, &sensor, seconds, 1, 60, options, &video) == QISHDR_OK);
+  CHECK(qishdr_live_add(video, &frames) == QISHDR_OK);
+  CHECK(qishdr_live_next(video, out.flux.data(), nullptr, nullptr, 0, nullptr, 1) == QISHDR_OK);
+  qishdr_live_destroy(video);
+  CHECK(qishdr_options_set_motion_warning(options, nullptr, nullptr) == QISHDR_OK &&
+        fuse() == QISHDR_OK);
+  qishdr_options_destroy(options);
+  CHECK(shares == std::vector(4, shares.empty() ? 0 : shares[0]));
 }
 
 TEST(motion_is_sound_at_any_size_and_speed) {

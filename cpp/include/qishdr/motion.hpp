@@ -46,6 +46,9 @@ struct Options {
   Processing processing = {};
   /// Is told, on the thread that called fuse, the share of the work that is done.
   std::function<void(double)> progress = nullptr;
+  /// Is called on that thread if motion could not be followed in a good part of the image, with
+  /// that part's share. The image rests on few frames there.
+  std::function<void(double)> motion_warning = nullptr;
 };
 
 /// Where to write. Each image has the burst's shape, and all but `flux` may be null.

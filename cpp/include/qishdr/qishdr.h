@@ -81,6 +81,10 @@ typedef int (*qishdr_denoiser)(void* context, float* plane, size_t height, size_
  * its images unspecified. It runs on the calling thread: at the start, then about every 50 ms. */
 typedef int (*qishdr_interrupt)(void* context);
 
+/* Is told the share of an image in which motion could not be followed, if that is a good part of
+ * it. It runs on the calling thread, before the function that makes the image returns. */
+typedef void (*qishdr_motion_warning)(void* context, double share);
+
 /* All zeros means plain fusion. */
 typedef struct qishdr_processing {
   int denoise;
@@ -190,6 +194,10 @@ QISHDR_API qishdr_status qishdr_options_set_window(qishdr_options* options, size
 QISHDR_API qishdr_status qishdr_options_set_align(qishdr_options* options, int align);
 QISHDR_API qishdr_status qishdr_options_set_run_length(qishdr_options* options, size_t frames);
 QISHDR_API qishdr_status qishdr_options_set_readout(qishdr_options* options, double seconds);
+/* For a moving scene or a live video. A null `warning` removes the callback. */
+QISHDR_API qishdr_status qishdr_options_set_motion_warning(qishdr_options* options,
+                                                           qishdr_motion_warning warning,
+                                                           void* context);
 /* Applies to every function that takes options. A null `interrupt` removes the callback. */
 QISHDR_API qishdr_status qishdr_options_set_interrupt(qishdr_options* options,
                                                       qishdr_interrupt interrupt, void* context);
@@ -261,7 +269,7 @@ QISHDR_API qishdr_status qishdr_motion_fuse_layers(
     uint8_t* saturated, ptrdiff_t saturated_stride, int threads);
 
 /* Gives an image for every `every` frames, which cycle through `seconds`. It also reads the method,
- * clip, processing and interrupt, and keeps a copy of the options. */
+ * clip, processing and callbacks, and keeps a copy of the options. */
 QISHDR_API qishdr_status qishdr_live_create(const qishdr_shape* shape, const qishdr_sensor* sensor,
                                             const double* seconds, size_t exposures, size_t every,
                                             const qishdr_options* options, qishdr_live** out);

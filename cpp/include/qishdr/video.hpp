@@ -32,6 +32,8 @@ struct VideoOptions {
   std::optional<Method> method = std::nullopt;
   bool clip = true;
   Processing processing = {};
+  /// As in Options. Live::next calls it for each image that it applies to.
+  std::function<void(double)> motion_warning = nullptr;
 };
 
 /// Chunks of any size go in, and the images do not depend on those sizes. It holds a copy of the

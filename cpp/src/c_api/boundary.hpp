@@ -26,6 +26,7 @@ struct qishdr_options {
   bool align = true;
   std::size_t run_length = 1;
   std::optional<double> readout;
+  std::function<void(double)> motion_warning;
   qishdr_interrupt interrupt = nullptr;
   void* interrupt_context = nullptr;
 };

@@ -15,11 +15,11 @@ qishdr_status qishdr_live_create(const qishdr_shape* shape, const qishdr_sensor*
   return guarded([&] {
     *given("out", out) = nullptr;
     const qishdr_options wanted = options != nullptr ? *options : qishdr_options{};
-    motion::Live video(
-        shape_of(shape),
-        {{given("seconds", seconds), exposures}, wanted.run_length, wanted.readout},
-        sensor_of(sensor, wanted),
-        {every, wanted.window, wanted.align, wanted.method, wanted.clip, wanted.processing});
+    motion::Live video(shape_of(shape),
+                       {{given("seconds", seconds), exposures}, wanted.run_length, wanted.readout},
+                       sensor_of(sensor, wanted),
+                       {every, wanted.window, wanted.align, wanted.method, wanted.clip,
+                        wanted.processing, wanted.motion_warning});
     *out = new qishdr_live{std::move(video), wanted};
   });
 }

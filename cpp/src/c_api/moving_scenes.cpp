@@ -49,7 +49,8 @@ qishdr_status qishdr_motion_fuse_layers(const qishdr_burst* burst, const qishdr_
                   {coverage, row_stride},
                   {saturated, saturated_stride},
                   shares},
-                 {wanted.at, wanted.method.value_or(Method::mle), wanted.clip, wanted.processing},
+                 {wanted.at, wanted.method.value_or(Method::mle), wanted.clip, wanted.processing,
+                  nullptr, wanted.motion_warning},
                  threads);
   });
 }

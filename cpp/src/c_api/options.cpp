@@ -72,6 +72,15 @@ qishdr_status qishdr_options_set_readout(qishdr_options* options, double seconds
   return guarded([&] { given("options", options)->readout = seconds; });
 }
 
+qishdr_status qishdr_options_set_motion_warning(qishdr_options* options,
+                                                qishdr_motion_warning warning, void* context) {
+  return guarded([&] {
+    given("options", options)->motion_warning = [=](double share) {
+      if (warning != nullptr) warning(context, share);
+    };
+  });
+}
+
 qishdr_status qishdr_options_set_interrupt(qishdr_options* options, qishdr_interrupt interrupt,
                                            void* context) {
   return guarded([&] {

@@ -26,6 +26,9 @@ void compare_row(const PlaneView& slice, const Places& places, const float* mean
 PatchFit fit_patch(const PlaneView& slice, const ExpectedView& expected, const Patch& patch);
 void add_patch_costs(const PlaneView& slice, const ExpectedView& expected, const Patch& patch,
                      float* costs);
+void sample_line(const PlaneView& plane, const Line& line, float* values, float* inside);
+LineFit fit_line(const float* counts, const float* shows, float light, const ExpectedView& expected,
+                 std::size_t size);
 void relax_nodes(const NodeRows& nodes, std::size_t size);
 void solve_rates(const ResponseLookup& table, const MergedRow* rows, bool firth, std::size_t size,
                  float* rate, float* variance);

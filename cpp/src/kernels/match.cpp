@@ -10,12 +10,6 @@ constexpr float outlier = 5;
 /// What a pixel outside the slice costs: a little more than one that fits.
 constexpr float unseen = 0.6F;
 
-float total(Floats values) {
-  float sum = 0;
-  for (std::size_t i = 0; i < lanes; ++i) sum += values[i];
-  return sum;
-}
-
 struct PatchPixels {
   /// Of the first, within the patch and within the expected image.
   std::size_t index;

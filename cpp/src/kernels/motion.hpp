@@ -26,14 +26,21 @@ struct Places {
   std::size_t size;
 };
 
+enum class Reading : std::uint8_t {
+  exact,
+  /// For a source so smooth that any pixel next to the place will do.
+  nearest,
+  /// For the `noise` of an earlier warp (see WarpedCount), which is weighted as that is.
+  noise
+};
+
 /// Adds `factor` x weight x the interpolated `source` to `target`. `source` starts at a plane's
 /// first pixel.
 struct WarpedPlane {
   const float* source;
   float* target;
   float factor;
-  /// `source` is the `noise` of an earlier warp (see WarpedCount), and is weighted as that is.
-  bool is_noise = false;
+  Reading reading = Reading::exact;
 };
 
 /// Adds `frames` x weight to `count`, and `frames` x weight^2 x the share of the variance that
@@ -80,6 +87,21 @@ struct PatchFit {
   float cost;
   float hxx, hxy, hyy;
   float bx, by;
+};
+
+/// `size` places, from (x, y) on.
+struct Line {
+  float x, y;
+  float step_x, step_y;
+  std::size_t size;
+};
+
+/// The normal equations for a shift that changes along a row. The last index is the power of the
+/// pixel's own index by which each term is multiplied.
+struct LineFit {
+  /// Of the slopes: xx, xy and yy.
+  float products[3][3];
+  float pulls[2][2];
 };
 
 /// For each cell of the rate and each exposure: the mean, variance, slope and bend of a frame, and
@@ -144,6 +166,11 @@ struct MotionKernels {
   /// Adds each pixel's part of that fit's cost to `costs`, row by row.
   void (*add_patch_costs)(const PlaneView& slice, const ExpectedView& expected, const Patch& patch,
                           float* costs);
+  /// Interpolates linearly. `inside` falls from 1 to 0 where the line leaves the plane.
+  void (*sample_line)(const PlaneView& plane, const Line& line, float* values, float* inside);
+  /// The weights of `expected` are multiplied by `shows` and by `light`.
+  LineFit (*fit_line)(const float* counts, const float* shows, float light,
+                      const ExpectedView& expected, std::size_t size);
   /// One Jacobi step towards the flow that best fits both the patches and the neighbours.
   void (*relax_nodes)(const NodeRows& nodes, std::size_t size);
   /// The rate and its variance, by Firth's score or else by the paper's weights.

@@ -15,6 +15,12 @@ inline Ints lane_numbers() {
 
 inline bool all_lanes(Ints condition) { return lane_mask(condition) == (1U << lanes) - 1; }
 
+inline float total(Floats values) {
+  float sum = 0;
+  for (std::size_t i = 0; i < lanes; ++i) sum += values[i];
+  return sum;
+}
+
 struct Samples {
   /// Of the pixel above and to the left of each place.
   std::int32_t offsets[lanes];

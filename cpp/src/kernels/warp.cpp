@@ -30,9 +30,11 @@ template <bool Cubic>
 void warp(const WarpRow& row) {
   const std::int32_t stride = row.geometry.stride;
   for (std::size_t i = 0; i < row.places.size; i += lanes) {
+    if (all_lanes(load<Floats>(row.weights + i) == 0)) continue;
     const Samples samples =
         samples_at(row.geometry, load<Floats>(row.places.x + i), load<Floats>(row.places.y + i));
     const Floats weight = load<Floats>(row.weights + i) * samples.inside;
+    const bool is_on_pixels = samples.adjacent && all_lanes(samples.across + samples.down == 0);
     const Columns across = cubic_weights(samples.across);
     const Columns down = cubic_weights(samples.down);
     const Floats kept = dot(across, across) * dot(down, down);
@@ -41,14 +43,21 @@ void warp(const WarpRow& row) {
       const auto line = [&](int y) {
         return dot(across, four_pixels(plane.source + y * stride - 1, samples));
       };
-      if (plane.is_noise) {
+      if (plane.reading == Reading::noise) {
         // Noise that was interpolated before is smoother, so it loses less.
         const Floats share = weight * weight * (1 - second_loss * (1 - kept));
         add_to(plane.target + i, share * linear(plane.source, stride, samples));
         continue;
       }
-      const Floats value = Cubic ? dot(down, {line(-1), line(0), line(1), line(2)})
-                                 : linear(plane.source, stride, samples);
+      Floats value;
+      if (is_on_pixels) {
+        value = load<Floats>(plane.source + samples.offsets[0]);
+      } else if (plane.reading == Reading::nearest) {
+        value = gather<Floats>(plane.source, samples.offsets);
+      } else {
+        value = Cubic ? dot(down, {line(-1), line(0), line(1), line(2)})
+                      : linear(plane.source, stride, samples);
+      }
       add_to(plane.target + i, plane.factor * weight * value);
     }
     const Floats variance = weight * weight * kept;

@@ -10,6 +10,9 @@ namespace qishdr::motion {
 
 using namespace detail;
 
+/// Sound captures leave less of the image unfollowed, at the rims of their objects.
+constexpr double least_unfollowed = 0.08;
+
 FrameReader reader_of(const FramesView& frames, Shape shape) {
   detail::validate(shape);
   return [all = resolve(frames, shape)](std::size_t first, std::size_t count) {
@@ -33,7 +36,8 @@ std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, c
           " frames is too short to align; it takes at least ", fewest);
   const std::size_t at = options.at.value_or(frames / 2);
   require(at < frames, "at must be from 0 to ", frames - 1, ", got ", at);
-  const Merge merge = align_and_merge(footage, {at, frames}, options.progress, threads).merge;
+  const auto [merge, unfollowed] = align_and_merge(footage, at, options.progress, threads);
+  if (unfollowed >= least_unfollowed && options.motion_warning) options.motion_warning(unfollowed);
   return write_result(merge, footage, sensor, options, out, threads);
 }
 

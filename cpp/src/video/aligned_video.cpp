@@ -61,25 +61,30 @@ std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::
     return exposures_of(part(piece)) == exposures &&
            piece.size() >= fewest_frames(exposures.count());
   };
-  if (!windows_.share_pieces() || !std::ranges::all_of(ranges, stands_alone)) {
+  const auto from_scratch = [&] {
     options.at = windows_.at(n) - window.first;
     return motion::fuse(part(window), sensor, out, options, threads);
-  }
+  };
+  if (!windows_.share_pieces() || !std::ranges::all_of(ranges, stands_alone)) return from_scratch();
 
   validate(burst.shape, options);
   validate(burst, out);
   pieces_.erase(pieces_.begin(), pieces_.lower_bound(start));
-  std::vector<const Piece*> pieces;
-  for (const FrameRange range : ranges) {
+  const auto piece_of = [&](FrameRange range) {
     if (!pieces_.contains(range.first)) {
       Footage footage(part(range), sensor, options.processing);
       pieces_.try_emplace(range.first, footage, range, plan(range.size()), threads);
     }
-    pieces.push_back(&pieces_.at(range.first));
-  }
+    return &pieces_.at(range.first);
+  };
+  // A path needs the photons of the whole window.
+  const std::size_t anchor = n - start / every;
+  if (calls_for_paths(piece_of(ranges[anchor])->aligned)) return from_scratch();
+  std::vector<const Piece*> pieces(ranges.size());
+  std::ranges::transform(ranges, pieces.begin(), piece_of);
   const Footage footage(part(window), sensor, options.processing);
-  const Merge merge = join(pieces, n - start / every, window, footage, threads);
-  return write_result(merge, footage, sensor, options, out, threads);
+  const std::optional<Merge> merge = join(pieces, anchor, window, footage, threads);
+  return merge ? write_result(*merge, footage, sensor, options, out, threads) : from_scratch();
 }
 
 }  // namespace qishdr::detail

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <deque>
 
+#include "motion/merge/rings.hpp"
+#include "motion/merge/view.hpp"
 #include "motion/track/camera_smoothing.hpp"
 #include "motion/track/matcher.hpp"
 #include "motion/track/node_smoothing.hpp"
@@ -61,12 +63,41 @@ class Joiner {
     for (const Piece* piece : pieces) slices_.push_back(piece->slice);
   }
 
-  Merge run(FrameRange window) {
+  std::optional<Merge> run(FrameRange window) {
     for (std::size_t step = 1; step <= anchor_ || anchor_ + step < pieces_.size(); ++step) {
       match_pair(step);
     }
-    Merge result = pieces_[anchor_]->aligned.merge;
-    if (matched_.empty()) return result;
+    Rings rings(footage_, 1, threads_);
+    const FrameRange own = slices_[anchor_].range;
+    rings.open() = pieces_[anchor_]->aligned.merge;
+    rings.note(own.size(), window.size() - own.size());
+    add_matched(window, rings.open());
+    rings.note(window.size() - own.size(), 0);
+
+    Alignment joined;
+    joined.steady_frames = rings.steady_frames();
+    joined.merge = std::move(rings.finish()[0]);
+    View view(footage_.reader.colours());
+    const auto share_of = [&](const Slice& slice) {
+      return static_cast<float>((slice.range & window).size()) / static_cast<float>(window.size());
+    };
+    for (const Slice& slice : slices_) {
+      view.add(slice.flow.camera,
+               share_of(slice) * static_cast<float>(footage_.timeline.sensor_frames()));
+    }
+    joined.followed = view.followed(joined.merge, rings.kept_share());
+    if (calls_for_paths(joined)) return std::nullopt;
+    for (const Piece* piece : pieces_) {
+      piece->fixed.put_back(joined.merge, footage_.responses, share_of(piece->slice));
+    }
+    return std::move(joined.merge);
+  }
+
+ private:
+  [[nodiscard]] double count() const { return static_cast<double>(pieces_.size()); }
+
+  void add_matched(FrameRange window, Merge& result) {
+    if (matched_.empty()) return;
     settle();
     const Followers followers = find_followers(matched_, threads_);
     std::vector<Plane> trust(matched_.size());
@@ -80,11 +111,7 @@ class Joiner {
         result.add(*merge, slice.flow, followers, trust[n], threads_);
       }
     }
-    return result;
   }
-
- private:
-  [[nodiscard]] double count() const { return static_cast<double>(pieces_.size()); }
 
   /// Matches the pieces that lie `step` before and after the anchor to the merge of those between.
   void match_pair(std::size_t step) {
@@ -150,8 +177,9 @@ class Joiner {
 }  // namespace
 
 Piece::Piece(Footage& footage, FrameRange frames, const AlignmentPlan& plan, int threads)
-    : aligned(align_and_merge(footage, plan, nullptr, threads)),
-      coarse(footage.pattern.coarsened(aligned.merge)),
+    : fixed(footage, threads),
+      aligned(align_in_short_enough_slices(footage, plan, nullptr, threads)),
+      coarse(footage.pattern.coarsened(aligned.merge, threads)),
       slice(frames, 0, as_run(coarse, footage.timeline)) {
   for (const FrameRange part : plan.parts) {
     parts.push_back({frames.first + part.first, frames.first + part.end});
@@ -160,8 +188,8 @@ Piece::Piece(Footage& footage, FrameRange frames, const AlignmentPlan& plan, int
   std::ranges::for_each(aligned.parts, &Merge::extend);
 }
 
-Merge join(std::span<const Piece* const> pieces, std::size_t anchor, FrameRange window,
-           const Footage& footage, int threads) {
+std::optional<Merge> join(std::span<const Piece* const> pieces, std::size_t anchor,
+                          FrameRange window, const Footage& footage, int threads) {
   return Joiner(pieces, anchor, footage, threads).run(window);
 }
 

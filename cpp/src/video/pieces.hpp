@@ -1,10 +1,12 @@
 // Stretches of a stream that are aligned once, and then joined in every window that holds them.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "motion/aligner.hpp"
+#include "motion/merge/fixed_light.hpp"
 #include "motion/track/slice.hpp"
 
 namespace qishdr::detail {
@@ -14,6 +16,7 @@ struct Piece {
   /// first of them.
   Piece(Footage& footage, FrameRange frames, const AlignmentPlan& plan, int threads);
 
+  FixedLight fixed;
   Alignment aligned;
   /// The stream's frames in each of the alignment's parts.
   std::vector<FrameRange> parts;
@@ -23,8 +26,9 @@ struct Piece {
 };
 
 /// The frames of `window` at the instant of piece `anchor`. The pieces follow each other in time,
-/// and the window starts and ends between two of their parts.
-Merge join(std::span<const Piece* const> pieces, std::size_t anchor, FrameRange window,
-           const Footage& footage, int threads);
+/// and the window starts and ends between two of their parts. It gives nothing if they fit each
+/// other so badly that the window must be aligned as a whole.
+std::optional<Merge> join(std::span<const Piece* const> pieces, std::size_t anchor,
+                          FrameRange window, const Footage& footage, int threads);
 
 }  // namespace qishdr::detail

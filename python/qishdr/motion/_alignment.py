@@ -13,7 +13,7 @@ from .._fusion.findings import conflict_doubts
 from .._fusion.peaks import peak_doubts
 from .._image import HDRImage
 from .._sensor import core_sensor
-from .._warnings import QishdrWarning
+from .._warnings import MotionWarning, QishdrWarning
 from . import _samples
 from ._feed import Reader
 from ._settings import Settings
@@ -52,7 +52,7 @@ def align(
         at=at,
     )
     recipe = under_light(recipe, timeline.levels)
-    flux, sigma, coverage, saturated, weights, conflict = _core.fuse_moving(
+    flux, sigma, coverage, saturated, weights, conflict, unfollowed = _core.fuse_moving(
         timeline.reader(read),
         burst.shape,
         timeline.exposures,
@@ -77,5 +77,15 @@ def align(
         sample = _samples.brightest(burst, timeline, recipe.threads)
         if (sample.peak or 0) < recipe.sensor.max_count:
             doubts += peak_doubts([sample], recipe.sensor)
-    conflict = conflict or _samples.rejected_conflict(burst, timeline, recipe, coverage.mean())
-    return image, doubts + conflict_doubts(recipe, conflict)
+    used = float(coverage.mean())
+    conflict = conflict or _samples.rejected_conflict(burst, timeline, recipe, used)
+    doubts += conflict_doubts(recipe, conflict)
+    if unfollowed is not None:
+        doubts.append(
+            MotionWarning(
+                f"motion could not be followed in {unfollowed:.0%} of the image, so few frames "
+                "were used there; coverage shows where. If little moved, check that the light was "
+                "steady, and the sensor's read noise"
+            )
+        )
+    return image, doubts

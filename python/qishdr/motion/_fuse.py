@@ -35,8 +35,10 @@ def fuse(
 ) -> HDRImage:
     """The scene at one instant, from all the frames that can be aligned with it.
 
-    It follows camera shake, moving objects and smooth changes of shape. The result's `coverage` is
-    the share of the frames that each pixel used, and its `sigma` grows where that is low.
+    It follows camera shake and vibration, moving objects and smooth changes of shape, also in very
+    dim light. The result's `coverage` is the share of the frames that each pixel used, and its
+    `sigma` grows where that is low. If motion could not be followed in a good part of the image,
+    it gives a `MotionWarning`.
 
     Args:
         burst: The frames. Their exposures may be interleaved or come one after another.

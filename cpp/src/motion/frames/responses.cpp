@@ -81,7 +81,7 @@ Plane Responses::variances(Plane means, std::size_t exposure) const {
   const float* table = &variances_[exposure * start_points];
   for_pixels(
       [&](float& value) {
-        const float place = std::min(positive(value * scale), steps - 0.01F);
+        const float place = smaller(positive(value * scale), steps - 0.01F);
         const auto i = static_cast<int>(place);
         value = table[i] + (place - static_cast<float>(i)) * (table[i + 1] - table[i]);
       },

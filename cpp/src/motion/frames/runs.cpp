@@ -9,15 +9,18 @@
 #include "sum/frame_sum.hpp"
 
 namespace qishdr::detail {
-namespace {
 
-float median(std::vector<float> values) {
-  const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
+Plane total_of(const Run& run) {
+  Plane total;
+  for (const Plane& plane : run.sums) {
+    if (total.empty()) {
+      total = plane;
+    } else if (!plane.empty()) {
+      total.add(plane, 1);
+    }
+  }
+  return total;
 }
-
-}  // namespace
 
 RunReader::RunReader(const motion::Burst& burst, const Timeline& timeline, const Sensor& sensor,
                      const Processing& processing)
@@ -49,6 +52,14 @@ void RunReader::prepare_dark(const Sensor& sensor) {
   }
 }
 
+void RunReader::shade(const Plane& factors) {
+  shaded_.assign(factors.empty() ? 0 : colours_.count(), factors);
+  for (std::size_t c = 0; c < std::min(shaded_.size(), gains_.size()); ++c) {
+    for_pixels([](float& to, float by) { to *= by; }, shaded_[c], gains_[c]);
+    shaded_[c].extend();
+  }
+}
+
 void RunReader::read(std::span<const FrameRange> ranges, std::span<Run> runs, int threads) {
   const std::size_t exposures = timeline_.schedule().size();
   std::vector<Part> parts;
@@ -56,6 +67,7 @@ void RunReader::read(std::span<const FrameRange> ranges, std::span<Run> runs, in
     Run& run = runs[n];
     run.frames.assign(exposures, 0);
     run.dark_noise = dark_noise_;
+    run.has_smooth_gains = gains_.empty();
     run.sums.resize(exposures * colours_.count());
     for (std::size_t frame = ranges[n].first; frame < ranges[n].end; ++frame) {
       const std::size_t m = timeline_.exposure_of(frame);
@@ -150,6 +162,9 @@ void RunReader::split(const Sample* image, Plane* planes) const {
         for (std::size_t x = 0; x < size; ++x) row[x] = static_cast<float>(image[first + x * step]);
         row[plane.width() - 1] = row[size - 1];
       }
+    }
+    if (!fixed_.empty()) {
+      for (const FixedPixel pixel : fixed_[colour]) plane[pixel.y][pixel.x] = pixel.filled(plane);
     }
     plane.extend();
   }

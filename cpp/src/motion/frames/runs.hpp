@@ -7,6 +7,7 @@
 
 #include "calibration/pixel_maps.hpp"
 #include "motion/frames/dark_correction.hpp"
+#include "motion/frames/fixed_pixels.hpp"
 #include "motion/frames/timeline.hpp"
 #include "motion/image/plane.hpp"
 
@@ -43,7 +44,12 @@ struct Run {
   std::vector<Plane> sums;
   /// DarkCorrection::noise, laid out as the sums are; or none.
   std::span<const Plane> dark_noise = {};
+  /// The reader's gains, if it has any, are all shading.
+  bool has_smooth_gains = false;
 };
+
+/// The sum of the planes that the run has.
+Plane total_of(const Run& run);
 
 class RunReader {
  public:
@@ -51,11 +57,19 @@ class RunReader {
             const Processing& processing);
 
   [[nodiscard]] const Colours& colours() const { return colours_; }
+  [[nodiscard]] const Sensor& sensor() const { return sensor_; }
   /// The dark rate that the sums have at every pixel.
   [[nodiscard]] double dark() const { return dark_; }
   /// A plane for each colour, or none.
-  [[nodiscard]] const std::vector<Plane>& gains() const { return gains_; }
+  [[nodiscard]] const std::vector<Plane>& gains() const {
+    return shaded_.empty() ? gains_ : shaded_;
+  }
   [[nodiscard]] const std::vector<Plane>& dark_noise() const { return dark_noise_; }
+
+  /// Fills these pixels of each colour in all that it reads from now on.
+  void fill(std::vector<std::vector<FixedPixel>> fixed) { fixed_ = std::move(fixed); }
+  /// From now on, the gains are the sensor's own times `factors`, which may be empty.
+  void shade(const Plane& factors);
 
   /// `ranges` follow each other. `runs` keeps its planes from call to call.
   void read(std::span<const FrameRange> ranges, std::span<Run> runs, int threads);
@@ -88,6 +102,8 @@ class RunReader {
   std::vector<DarkCorrection> dark_corrections_;
   std::vector<Plane> dark_noise_;
   std::vector<Plane> gains_;
+  std::vector<Plane> shaded_;
+  std::vector<std::vector<FixedPixel>> fixed_;
   /// For each part, in both widths.
   std::tuple<std::vector<std::vector<std::uint16_t>>, std::vector<std::vector<std::uint32_t>>>
       counts_;

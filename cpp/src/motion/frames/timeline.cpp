@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <numeric>
 #include <utility>
 
@@ -80,6 +81,12 @@ double Timeline::time(FrameRange frames) const {
   return total / static_cast<double>(frames.size()) / step;
 }
 
+std::uint64_t Timeline::sensor_frames(FrameRange frames) const {
+  std::uint64_t total = 0;
+  for (std::size_t n = frames.first; n < frames.end; ++n) total += summed_[exposure_of_[n]];
+  return total;
+}
+
 std::size_t Timeline::period(std::size_t frame, std::size_t most) const {
   const auto first = exposure_of_.begin() + std::ptrdiff_t(frame - std::min(frame, 2 * most));
   const auto last = exposure_of_.begin() + std::ptrdiff_t(std::min(frame + 2 * most, size()));
@@ -122,6 +129,19 @@ FrameRange Timeline::slice_beside(FrameRange slice, bool after, std::size_t leng
   // A short remainder joins the slice before it.
   const std::size_t taken = 2 * left < 3 * length ? left : length;
   return after ? FrameRange{edge, edge + taken} : FrameRange{edge - taken, edge};
+}
+
+std::vector<FrameRange> Timeline::slices_round(std::size_t at, std::size_t length,
+                                               std::size_t most) const {
+  std::deque<FrameRange> slices = {slice_round(at, length)};
+  for (std::size_t before = 0; slices.size() != before;) {
+    before = slices.size();
+    const FrameRange earlier = slice_beside(slices.front(), false, length);
+    if (earlier.size() > 0 && slices.size() < most) slices.push_front(earlier);
+    const FrameRange later = slice_beside(slices.back(), true, length);
+    if (later.size() > 0 && slices.size() < most) slices.push_back(later);
+  }
+  return {slices.begin(), slices.end()};
 }
 
 }  // namespace qishdr::detail

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "kernels/kernels.hpp"
 
@@ -48,17 +49,37 @@ RowPlaces::RowPlaces(std::size_t width, std::size_t zoom)
       zoom_(zoom),
       nodes_(width / node_spacing + plane_margin),
       x_(width + plane_margin),
-      y_(x_) {}
+      y_(x_),
+      indices_(x_) {
+  std::iota(indices_.begin(), indices_.end(), 0.0F);
+}
+
+std::pair<Shift, Shift> RowPlaces::line(const Affine& camera, std::size_t y) const {
+  const auto zoom = static_cast<float>(zoom_);
+  const float per_pixel = 1 / (node_spacing * zoom);
+  const auto down = static_cast<float>(y);
+  return {camera.at((down + 0.5F) * per_pixel, 0.5F * per_pixel) * zoom + Shift{0, down},
+          camera.across * (zoom * per_pixel) + Shift{1, 0}};
+}
+
+Places RowPlaces::of(const Affine& camera, std::size_t y) {
+  const std::pair<Shift, Shift> ends = line(camera, y);
+  for_row(
+      x_.size(),
+      [ends](float& x, float& down, float index) {
+        x = ends.first.x + ends.second.x * index;
+        down = ends.first.y + ends.second.y * index;
+      },
+      x_.data(), y_.data(), indices_.data());
+  return {x_.data(), y_.data(), width_};
+}
 
 Places RowPlaces::of(const Flow& flow, const Followers& followers, std::size_t y) {
   const std::size_t spacing = node_spacing * zoom_;
   const auto zoom = static_cast<float>(zoom_);
-  const float per_pixel = 1 / static_cast<float>(spacing);
   const std::size_t row = y / spacing;
-  const float down = (static_cast<float>(y % spacing) + 0.5F) * per_pixel;
-  const Shift start = flow.camera.at(static_cast<float>(row) + down, 0.5F * per_pixel) * zoom +
-                      Shift{0, static_cast<float>(y)};
-  const Shift step = flow.camera.across * (zoom * per_pixel) + Shift{1, 0};
+  const float down = (static_cast<float>(y % spacing) + 0.5F) / static_cast<float>(spacing);
+  const auto [start, step] = line(flow.camera, y);
 
   const auto spread = [&](const Plane& own, float first, float each, std::vector<float>& out) {
     const float* above = own[row];

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "motion/image/plane.hpp"
@@ -109,13 +110,19 @@ class RowPlaces {
   RowPlaces(std::size_t width, std::size_t zoom);
   /// Valid until the next call.
   Places of(const Flow& flow, const Followers& followers, std::size_t y);
+  /// The same, if the nodes have no motion of their own.
+  Places of(const Affine& camera, std::size_t y);
 
  private:
+  /// The place of the row's first pixel, and the step to each next one.
+  [[nodiscard]] std::pair<Shift, Shift> line(const Affine& camera, std::size_t y) const;
+
   std::size_t width_;
   std::size_t zoom_;
   std::vector<float> nodes_;
   std::vector<float> x_;
   std::vector<float> y_;
+  std::vector<float> indices_;
 };
 
 }  // namespace qishdr::detail

@@ -1,6 +1,8 @@
 #include "motion/image/plane.hpp"
 
 #include <algorithm>
+#include <array>
+#include <numeric>
 #include <utility>
 
 namespace qishdr::detail {
@@ -18,7 +20,15 @@ PlaneView Plane::view() const {
 }
 
 bool Plane::is_zero() const {
-  return std::ranges::all_of(values_, [](float value) { return value == 0; });
+  const auto has_any = [this](std::size_t first) {
+    int found = 0;
+    for (std::size_t i = first; i < first + stride_; ++i) found |= values_[i] != 0 ? 1 : 0;
+    return found != 0;
+  };
+  for (std::size_t y = 0; y < height_; ++y) {
+    if (has_any(offset(y))) return false;
+  }
+  return true;
 }
 
 void Plane::fill(float value) {
@@ -43,6 +53,16 @@ void Plane::add(const Plane& other, float factor) {
   for (std::size_t i = 0; i < values_.size(); ++i) values_[i] += factor * other.values_[i];
 }
 
+float total(const float* values, std::size_t size) {
+  std::array<float, 8> sums = {};
+  std::size_t x = 0;
+  for (; x + sums.size() <= size; x += sums.size()) {
+    for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += values[x + i];
+  }
+  return std::accumulate(values + x, values + size,
+                         std::accumulate(sums.begin(), sums.end(), 0.0F));
+}
+
 Plane halved(const Plane& plane, float factor) {
   Plane small(half(plane.height()), half(plane.width()));
   std::vector<float> line(2 * small.width() + 2);
@@ -62,6 +82,23 @@ Plane halved(const Plane& plane, float factor) {
   }
   small.extend();
   return small;
+}
+
+void doubled_row(const Plane& plane, std::size_t y, float* out) {
+  const float* near = plane[y / 2];
+  const float* far = near + (y % 2 == 0 ? -plane.stride() : plane.stride());
+  const auto at = [&](std::ptrdiff_t x) { return 0.75F * near[x] + 0.25F * far[x]; };
+  for (std::ptrdiff_t x = 0; x < static_cast<std::ptrdiff_t>(plane.width()); ++x) {
+    out[2 * x] = 0.75F * at(x) + 0.25F * at(x - 1);
+    out[2 * x + 1] = 0.75F * at(x) + 0.25F * at(x + 1);
+  }
+}
+
+Plane doubled(const Plane& plane, std::size_t height, std::size_t width) {
+  Plane large(height, width);
+  for (std::size_t y = 0; y < height; ++y) doubled_row(plane, y, large[y]);
+  large.extend();
+  return large;
 }
 
 Plane smoothed(const Plane& plane) {
@@ -105,5 +142,39 @@ template Plane box_mean<1>(const Plane&);
 template Plane box_mean<2>(const Plane&);
 template Plane box_mean<4>(const Plane&);
 template Plane box_mean<7>(const Plane&);
+
+template <std::size_t Radius>
+Plane window_mean(const Plane& plane, float power) {
+  const auto boost = [power](std::size_t n, std::size_t size) {
+    const std::size_t within = std::min(n, Radius) + std::min(size - 1 - n, Radius) + 1;
+    return within > 2 * Radius ? 1 : std::pow((2 * Radius + 1) / static_cast<float>(within), power);
+  };
+  std::vector<float> across(plane.width());
+  for (std::size_t x = 0; x < across.size(); ++x) across[x] = boost(x, across.size());
+  Plane mean = box_mean<Radius>(plane);
+  for (std::size_t y = 0; y < mean.height(); ++y) {
+    const float down = boost(y, mean.height());
+    for_row(mean.width(), [down](float& to, float by) { to *= down * by; }, mean[y], across.data());
+  }
+  return mean;
+}
+
+template Plane window_mean<1>(const Plane&, float);
+template Plane window_mean<2>(const Plane&, float);
+template Plane window_mean<7>(const Plane&, float);
+
+float mean_of(const Plane& plane) {
+  double sum = 0;
+  for (std::size_t y = 0; y < plane.height(); ++y) sum += total(plane[y], plane.width());
+  return static_cast<float>(sum / static_cast<double>(plane.height() * plane.width()));
+}
+
+float share_below(const Plane& plane, float level) {
+  std::size_t count = 0;
+  for (std::size_t y = 0; y < plane.height(); ++y) {
+    for (std::size_t x = 0; x < plane.width(); ++x) count += plane[y][x] < level ? 1 : 0;
+  }
+  return static_cast<float>(count) / static_cast<float>(plane.height() * plane.width());
+}
 
 }  // namespace qishdr::detail

@@ -1,6 +1,7 @@
 // An image of floats with a margin, and the filters that alignment needs.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <vector>
@@ -67,11 +68,30 @@ void for_pixels(const Function& function, Plane& first, Others&&... others) {
 /// max(value, 0), in a form that compilers vectorise.
 inline float positive(float value) { return 0.5F * (value + std::abs(value)); }
 
+inline float larger(float a, float b) { return a + positive(b - a); }
+inline float smaller(float a, float b) { return a - positive(a - b); }
+
+float total(const float* values, std::size_t size);
+
+/// The upper one, of an even number. There must be some.
+template <class Value>
+Value median(std::vector<Value> values) {
+  const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
+  std::nth_element(values.begin(), middle, values.end());
+  return *middle;
+}
+
 /// The side of an image at half the resolution.
 inline std::size_t half(std::size_t side) { return (side + 1) / 2; }
 
 /// Smoothed with [1 3 3 1] / 8, at half the resolution. `plane` must be extended; the result is.
 Plane halved(const Plane& plane, float factor = 1);
+
+/// Row `y` of an extended plane at twice its resolution. It writes an even number of values.
+void doubled_row(const Plane& plane, std::size_t y, float* out);
+
+/// An extended plane at twice its resolution, less any odd row or column. The result is extended.
+Plane doubled(const Plane& plane, std::size_t height, std::size_t width);
 
 /// Smoothed with [1 2 1] / 4. `plane` must be extended.
 Plane smoothed(const Plane& plane);
@@ -79,5 +99,15 @@ Plane smoothed(const Plane& plane);
 /// The mean over a square of 2 x Radius + 1 pixels, with zeros outside the image.
 template <std::size_t Radius>
 Plane box_mean(const Plane& plane);
+
+/// The same, but over the part of the square that is within the image. A `power` below 1
+/// makes up only in part for what lies outside.
+template <std::size_t Radius>
+Plane window_mean(const Plane& plane, float power = 1);
+
+float mean_of(const Plane& plane);
+
+/// The share of the pixels that are below `level`.
+float share_below(const Plane& plane, float level);
 
 }  // namespace qishdr::detail

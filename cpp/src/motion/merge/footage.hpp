@@ -13,7 +13,20 @@ struct Footage {
         timeline(burst, sensor),
         reader(burst, timeline, sensor, processing),
         responses(sensor, timeline.schedule(), reader.dark()),
-        pattern(reader, timeline, sensor) {}
+        pattern(reader, timeline) {}
+
+  /// Light that varies smoothly across the view then acts as the sensor's gains do. An empty plane
+  /// ends that.
+  void shade(const Plane& factors) {
+    reader.shade(factors);
+    pattern = SensorPattern(reader, timeline);
+  }
+
+  /// A fine merge with no frames.
+  [[nodiscard]] Merge blank_merge() const {
+    return {Merge::Kind::fine, reader.colours(), timeline.schedule().size(),
+            !reader.gains().empty()};
+  }
 
   motion::Burst burst;
   Timeline timeline;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "kernels/kernels.hpp"
 #include "runtime/parallel.hpp"
@@ -11,21 +12,17 @@ namespace {
 
 constexpr std::size_t band_rows = 16;
 
-/// Row `y` of an extended plane at twice its resolution.
-void doubled_row(const Plane& plane, std::size_t y, float* out) {
-  const float* near = plane[y / 2];
-  const float* far = near + (y % 2 == 0 ? -plane.stride() : plane.stride());
-  const auto at = [&](std::ptrdiff_t x) { return 0.75F * near[x] + 0.25F * far[x]; };
-  for (std::ptrdiff_t x = 0; x < static_cast<std::ptrdiff_t>(plane.width()); ++x) {
-    out[2 * x] = 0.75F * at(x) + 0.25F * at(x - 1);
-    out[2 * x + 1] = 0.75F * at(x) + 0.25F * at(x + 1);
-  }
-}
-
 /// The planes that grow in proportion to the weights.
 constexpr std::array weighted = {&Merge::counts, &Merge::sums, &Merge::gains, &Merge::dark_noise};
 
 }  // namespace
+
+std::size_t runs_for(FrameRange frames, float distance) {
+  constexpr float run_motion = 0.35F;
+  const float wanted =
+      std::min(static_cast<float>(frames.size()), std::ceil(distance / run_motion));
+  return static_cast<std::size_t>(std::max(1.0F, wanted));
+}
 
 Merge::Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, bool with_gains)
     : kind(merge_kind), colours(image.count()) {
@@ -37,13 +34,19 @@ Merge::Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, 
   if (with_gains) gains = sums;
 }
 
-void Merge::add(std::span<const AlignedRun> runs, const Followers& followers, const Plane& trust,
+void Merge::add(std::span<const AlignedRun> runs, const Followers& followers,
                 std::span<const Plane> sensor_gains, int threads) {
   const bool fine = kind == Kind::fine;
   const auto warp = fine ? kernels().motion.warp_cubic : kernels().motion.warp_linear;
   const PlaneView geometry = counts[0].view();
-  if (dark_noise.empty() && !runs[0].run->dark_noise.empty()) {
-    dark_noise.assign(sums.size(), Plane(counts[0].height(), counts[0].width()));
+  const Reading gain_reading = runs[0].run->has_smooth_gains ? Reading::nearest : Reading::exact;
+  if (dark_noise.empty() && !runs[0].run->dark_noise.empty())
+    dark_noise.assign(sums.size(), blank());
+  const bool has_followers =
+      std::ranges::any_of(followers, [](const auto& row) { return !row.empty(); });
+  std::vector<bool> is_affine;
+  for (const AlignedRun& one : runs) {
+    is_affine.push_back(!has_followers && one.flow->x.is_zero() && one.flow->y.is_zero());
   }
   parallel_ranges(counts[0].height(), band_rows, threads, [&](std::size_t begin, std::size_t end) {
     RowPlaces places(counts[0].width(), fine ? 2 : 1);
@@ -51,8 +54,12 @@ void Merge::add(std::span<const AlignedRun> runs, const Followers& followers, co
     std::vector<WarpedPlane> planes;
     std::vector<WarpedCount> frames;
     for (std::size_t y = begin; y < end; ++y) {
-      if (fine) doubled_row(trust, y, doubled.data());
-      for (const auto [run, flow] : runs) {
+      for (std::size_t n = 0; n < runs.size(); ++n) {
+        const auto [run, flow, trust] = runs[n];
+        if (fine && (n == 0 || trust != runs[n - 1].trust)) doubled_row(*trust, y, doubled.data());
+        const float* weights = fine ? doubled.data() : (*trust)[y];
+        if (std::all_of(weights, weights + geometry.width, [](float w) { return w == 0; }))
+          continue;
         planes.clear();
         frames.clear();
         for (std::size_t m = 0; m < counts.size(); ++m) {
@@ -60,13 +67,14 @@ void Merge::add(std::span<const AlignedRun> runs, const Followers& followers, co
           frames.push_back({run->frames[m], counts[m][y], fine ? noise[m][y] : nullptr});
           for (std::size_t c = 0, i = m * colours; c < colours; ++c, ++i) {
             planes.push_back({run->sums[i][0], sums[i][y], 1});
-            if (!gains.empty()) planes.push_back({sensor_gains[c][0], gains[i][y], run->frames[m]});
+            if (!gains.empty())
+              planes.push_back({sensor_gains[c][0], gains[i][y], run->frames[m], gain_reading});
             if (dark_noise.empty()) continue;
             planes.push_back({run->dark_noise[i][0], dark_noise[i][y], run->frames[m]});
           }
         }
-        warp({geometry, places.of(*flow, followers, y), fine ? doubled.data() : trust[y],
-              planes.data(), planes.size(), frames.data(), frames.size()});
+        warp({geometry, is_affine[n] ? places.of(flow->camera, y) : places.of(*flow, followers, y),
+              weights, planes.data(), planes.size(), frames.data(), frames.size()});
       }
     }
   });
@@ -76,8 +84,7 @@ void Merge::add(const Merge& other, const Flow& flow, const Followers& followers
                 const Plane& trust, int threads) {
   const PlaneView geometry = counts[0].view();
   const std::size_t width = counts[0].width();
-  dark_noise.resize(std::max(dark_noise.size(), other.dark_noise.size()),
-                    Plane(counts[0].height(), width));
+  dark_noise.resize(std::max(dark_noise.size(), other.dark_noise.size()), blank());
   parallel_ranges(counts[0].height(), band_rows, threads, [&](std::size_t begin, std::size_t end) {
     RowPlaces places(width, 2);
     std::vector<float> doubled(width + plane_margin);
@@ -91,7 +98,7 @@ void Merge::add(const Merge& other, const Flow& flow, const Followers& followers
         }
       }
       for (std::size_t m = 0; m < noise.size(); ++m) {
-        planes.push_back({other.noise[m][0], noise[m][y], 1, true});
+        planes.push_back({other.noise[m][0], noise[m][y], 1, Reading::noise});
       }
       kernels().motion.warp_cubic({geometry, places.of(flow, followers, y), doubled.data(),
                                    planes.data(), planes.size(), nullptr, 0});
@@ -109,44 +116,64 @@ void Merge::add(const Merge& other, const Flow& flow, const Followers& followers
   });
 }
 
-void Merge::extend() {
-  for (const auto group : weighted) std::ranges::for_each(this->*group, &Plane::extend);
-  std::ranges::for_each(noise, &Plane::extend);
-}
-
-void Merge::scale(const Plane& factors) {
-  Plane fine(counts[0].height(), counts[0].width());
-  for (std::size_t y = 0; y < fine.height(); ++y) doubled_row(factors, y, fine[y]);
-  // The noise goes with the square of the weights.
-  for (std::vector<Plane>* planes : {&counts, &sums, &gains, &dark_noise, &noise, &noise}) {
-    for (Plane& plane : *planes) for_pixels([](float& to, float by) { to *= by; }, plane, fine);
+std::vector<Plane*> Merge::planes() {
+  std::vector<Plane*> all;
+  for (std::vector<Plane>* group : {&counts, &sums, &noise, &gains, &dark_noise}) {
+    for (Plane& plane : *group) all.push_back(&plane);
   }
+  return all;
 }
 
-Merge Merge::coarsened() const {
-  Merge coarse;
-  coarse.colours = colours;
-  for (const auto planes : {&Merge::counts, &Merge::sums}) {
-    for (Plane plane : this->*planes) {
-      plane.extend();
-      (coarse.*planes).push_back(halved(plane));
+void Merge::add(const Merge& other, int threads) {
+  // A merge without gains has met only gains of 1, and has no dark noise until it has frames.
+  for (std::size_t i = gains.size(); i < other.gains.size(); ++i)
+    gains.push_back(counts[i / colours]);
+  if (dark_noise.size() < other.dark_noise.size()) dark_noise.assign(sums.size(), blank());
+  std::vector<std::pair<Plane*, const Plane*>> pairs;
+  for (const auto group :
+       {&Merge::counts, &Merge::sums, &Merge::noise, &Merge::gains, &Merge::dark_noise}) {
+    for (std::size_t i = 0; i < (other.*group).size(); ++i) {
+      pairs.emplace_back(&(this->*group)[i], &(other.*group)[i]);
     }
   }
-  return coarse;
+  parallel_for(pairs.size(), threads,
+               [&](std::size_t n) { pairs[n].first->add(*pairs[n].second, 1); });
+  if (unresolved.empty()) {
+    unresolved = other.unresolved;
+  } else if (!other.unresolved.empty()) {
+    unresolved.add(other.unresolved, 1);
+  }
 }
 
-Merge sum_of(std::span<const Merge> merges) {
+void Merge::clear(int threads) {
+  const std::vector<Plane*> all = planes();
+  parallel_for(all.size(), threads, [&](std::size_t n) { all[n]->fill(0); });
+  unresolved = {};
+}
+
+void Merge::extend() { std::ranges::for_each(planes(), &Plane::extend); }
+
+void Merge::scale(const Plane& factors, int threads) {
+  const auto multiply = [](float& to, float by) { to *= by; };
+  if (!unresolved.empty()) for_pixels(multiply, unresolved, factors);
+  const Plane own =
+      kind == Kind::fine ? doubled(factors, counts[0].height(), counts[0].width()) : factors;
+  const std::vector<Plane*> all = planes();
+  parallel_for(all.size(), threads, [&](std::size_t n) { for_pixels(multiply, *all[n], own); });
+  // The noise goes with the square of the weights.
+  parallel_for(noise.size(), threads, [&](std::size_t m) { for_pixels(multiply, noise[m], own); });
+}
+
+Plane Merge::coarse_frames() const {
+  Plane total = counts[0];
+  for (const Plane& plane : std::span(counts).subspan(1)) total.add(plane, 1);
+  total.extend();
+  return halved(total);
+}
+
+Merge sum_of(std::span<const Merge> merges, int threads) {
   Merge total = merges[0];
-  const auto add = [](std::vector<Plane>& to, const std::vector<Plane>& from) {
-    // A merge has no planes of dark noise until it has frames.
-    const bool is_first = to.empty();
-    if (is_first) to = from;
-    for (std::size_t i = 0; i < from.size() && !is_first; ++i) to[i].add(from[i], 1);
-  };
-  for (const Merge& merge : merges.subspan(1)) {
-    for (const auto group : weighted) add(total.*group, merge.*group);
-    add(total.noise, merge.noise);
-  }
+  for (const Merge& merge : merges.subspan(1)) total.add(merge, threads);
   return total;
 }
 

@@ -12,8 +12,14 @@ namespace qishdr::detail {
 /// A run of frames, and where its pixels go.
 struct AlignedRun {
   const Run* run;
+  /// It needs no nodes if they have no motion of their own.
   const Flow* flow;
+  /// Each pixel's weight. It is coarse, and extended.
+  const Plane* trust;
 };
+
+/// The number of runs that keeps these frames sharp, if they move that many coarse pixels in all.
+std::size_t runs_for(FrameRange frames, float distance);
 
 /// For each exposure and pixel, the weighted counts and the weighted number of frames.
 struct Merge {
@@ -23,18 +29,24 @@ struct Merge {
   Merge() = default;
   Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, bool with_gains);
 
-  /// `trust` is coarse, and extended. `sensor_gains` has a plane for each colour, or none.
-  void add(std::span<const AlignedRun> runs, const Followers& followers, const Plane& trust,
+  /// `sensor_gains` has a plane for each colour, or none.
+  void add(std::span<const AlignedRun> runs, const Followers& followers,
            std::span<const Plane> sensor_gains, int threads);
   /// Warps another fine merge, which must be extended, and adds it to this one.
   void add(const Merge& other, const Flow& flow, const Followers& followers, const Plane& trust,
            int threads);
+  /// Adds a merge of the same kind that shows the same instant.
+  void add(const Merge& other, int threads);
+  void clear(int threads);
   /// Extends every plane.
   void extend();
-  /// Multiplies the weights in a fine merge by `factors`, which is coarse and extended.
-  void scale(const Plane& factors);
-  /// The coarse form of a fine merge.
-  [[nodiscard]] Merge coarsened() const;
+  /// Multiplies the weights by `factors`, which is coarse and extended.
+  void scale(const Plane& factors, int threads);
+  /// The frames of all the exposures in a fine merge, coarse and extended.
+  [[nodiscard]] Plane coarse_frames() const;
+  [[nodiscard]] Plane blank() const { return {counts[0].height(), counts[0].width()}; }
+  /// All but `unresolved`.
+  std::vector<Plane*> planes();
 
   Kind kind = Kind::coarse;
   std::size_t colours = 0;
@@ -51,6 +63,6 @@ struct Merge {
 };
 
 /// Of fine merges that show the same instant.
-Merge sum_of(std::span<const Merge> merges);
+Merge sum_of(std::span<const Merge> merges, int threads);
 
 }  // namespace qishdr::detail

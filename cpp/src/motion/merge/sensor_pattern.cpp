@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/response.hpp"
+#include "runtime/parallel.hpp"
 
 namespace qishdr::detail {
 namespace {
@@ -11,9 +12,10 @@ constexpr float least_gain = 1e-3F;
 
 }  // namespace
 
-SensorPattern::SensorPattern(const RunReader& reader, const Timeline& timeline,
-                             const Sensor& sensor)
-    : colours_(reader.colours().count()), max_count_(static_cast<float>(sensor.max_count)) {
+SensorPattern::SensorPattern(const RunReader& reader, const Timeline& timeline)
+    : colours_(reader.colours().count()),
+      max_count_(static_cast<float>(reader.sensor().max_count)) {
+  const Sensor& sensor = reader.sensor();
   for (const Plane& plane : reader.gains()) gains_.push_back(halved(plane));
   for (const Plane& plane : reader.dark_noise()) dark_noise_.push_back(halved(plane));
   for (const Exposure& exposure : timeline.schedule()) {
@@ -42,17 +44,42 @@ void SensorPattern::flatten(Plane& sums, float frames, std::size_t exposure,
   sums.extend();
 }
 
-Merge SensorPattern::coarsened(const Merge& fine) const {
-  Merge coarse = fine.coarsened();
+Run SensorPattern::coarsened(const Run& run) const {
+  Run coarse = {run.frames, std::vector<Plane>(run.sums.size())};
+  for (std::size_t i = 0; i < run.sums.size(); ++i) {
+    if (run.frames[i / colours_] == 0) continue;
+    coarse.sums[i] = halved(run.sums[i]);
+    flatten(coarse.sums[i], run.frames[i / colours_], i / colours_, i % colours_);
+  }
+  return coarse;
+}
+
+Merge SensorPattern::coarsened(Merge& fine, int threads) const {
+  const auto small = [](Plane& plane) {
+    plane.extend();
+    return halved(plane);
+  };
+  Merge coarse;
+  coarse.colours = colours_;
+  coarse.counts.resize(fine.counts.size());
+  coarse.sums.resize(fine.sums.size());
+  const std::size_t sums = fine.sums.size();
+  parallel_for(sums + fine.counts.size(), threads, [&](std::size_t i) {
+    (i < sums ? coarse.sums[i] : coarse.counts[i - sums]) =
+        small(i < sums ? fine.sums[i] : fine.counts[i - sums]);
+  });
+  for (Plane& plane : fine.dark_noise) coarse.dark_noise.push_back(small(plane));
   for (std::size_t i = 0; i < fine.gains.size(); ++i) {
     const std::size_t exposure = i / colours_;
-    Plane gains = fine.gains[i];
-    gains.extend();
-    for_pixels(
-        [&](float& sum, float count, float gain) {
-          if (count > 1e-3F) sum = count * flattened(sum / count, gain / count, exposure);
-        },
-        coarse.sums[i], coarse.counts[exposure], halved(gains));
+    const Plane gains = small(fine.gains[i]);
+    parallel_for(gains.height(), threads, [&](std::size_t y) {
+      for_row(
+          gains.width(),
+          [&](float& sum, float count, float gain) {
+            if (count > 1e-3F) sum = count * flattened(sum / count, gain / count, exposure);
+          },
+          coarse.sums[i][y], coarse.counts[exposure][y], gains[y]);
+    });
   }
   return coarse;
 }

@@ -7,6 +7,18 @@
 
 namespace qishdr::detail {
 
+namespace {
+
+/// There, the least error in the flow lends a dark pixel light in one exposure and not in another.
+bool is_beside_an_edge(const Merge& merge, std::size_t y, std::size_t x) {
+  const std::ptrdiff_t down = merge.sums[0].stride();
+  const float* sum = merge.sums[0][y] + x;
+  const float highest = std::max({sum[-1], sum[1], sum[-down], sum[down]});
+  return highest > 2 * sum[0] + 4 * std::sqrt(positive(highest)) + 4;
+}
+
+}  // namespace
+
 std::optional<ExposureConflict> find_conflict(const Merge& merge, const Timeline& timeline,
                                               const Sensor& sensor) {
   constexpr std::size_t points_a_side = 32;
@@ -18,7 +30,7 @@ std::optional<ExposureConflict> find_conflict(const Merge& merge, const Timeline
       const auto kept = [&](std::size_t m) {
         return merge.counts[m][y][x] / static_cast<double>(schedule[m].frames);
       };
-      bool is_whole = true;
+      bool is_whole = !is_beside_an_edge(merge, y, x);
       for (std::size_t m = 0; m < schedule.size(); ++m) is_whole = is_whole && kept(m) > 0.8;
       for (std::size_t m = 0; is_whole && m < schedule.size(); ++m) {
         const auto full = static_cast<double>(schedule[m].frames * highest_count(sensor));

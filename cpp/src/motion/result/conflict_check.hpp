@@ -7,7 +7,7 @@
 
 namespace qishdr::detail {
 
-/// As Fusion::find_conflict, on pixels that kept most of their frames.
+/// As Fusion::find_conflict, on pixels that kept most of their frames and lie beside no edge.
 std::optional<ExposureConflict> find_conflict(const Merge& merge, const Timeline& timeline,
                                               const Sensor& sensor);
 

@@ -148,21 +148,6 @@ class RowWriter {
   Colours::Line line_ = {};
 };
 
-/// Where the motion is unresolved, a pixel may show any of the values round it.
-void widen_sigma(const Plane& unresolved, const Colours& colours, const Rows& flux,
-                 const Rows& sigma) {
-  for (std::size_t colour = 0; colour < colours.count(); ++colour) {
-    const Plane around = box_mean<7>(plane_of(flux, colours, colour));
-    for (std::size_t y = 0; y < around.height(); ++y) {
-      const auto [first, step, size] = colours.line(colour, y);
-      for (std::size_t x = 0; x < size; ++x) {
-        float& value = *sigma.at<float>(first + x * step);
-        value = std::min(std::hypot(value, unresolved[y / 2][x / 2] * around[y][x]), 1e30F);
-      }
-    }
-  }
-}
-
 }  // namespace
 
 Plane plane_of(const Rows& image, const Colours& colours, std::size_t colour) {
@@ -188,9 +173,26 @@ void write_layers(const Merge& merge, const Colours& colours, const Timeline& ti
       for (std::size_t colour = 0; colour < colours.count(); ++colour) writer.write(colour, y);
     }
   });
-  if (merge.unresolved.empty() || out.sigma.data == nullptr) return;
-  widen_sigma(merge.unresolved, colours, Rows("flux", out.flux, colours.shape),
-              Rows("sigma", out.sigma, colours.shape));
+}
+
+void widen_sigma(const Plane& unresolved, const Colours& colours, const Rows& flux,
+                 const Rows& sigma, int threads) {
+  constexpr double borrowed_light = 0.3;
+  for (std::size_t colour = 0; colour < colours.count(); ++colour) {
+    const Plane around = box_mean<4>(halved(plane_of(flux, colours, colour)));
+    parallel_for(colours.height(), threads, [&](std::size_t y) {
+      const auto [first, step, size] = colours.line(colour, y);
+      float* row = sigma.at<float>(size > 0 ? first : 0);
+      for (std::size_t x = 0; x < size; ++x) {
+        const double share = unresolved[y / 2][x / 2];
+        if (share == 0) continue;
+        const double own = row[x * step] * (1 + 2 * share);
+        const double borrowed = borrowed_light * share * around[y / 2][x / 2];
+        row[x * step] =
+            static_cast<float>(std::min(std::sqrt(own * own + borrowed * borrowed), 1e30));
+      }
+    });
+  }
 }
 
 }  // namespace qishdr::detail

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 #include "denoise/denoise.hpp"
 #include "motion/result/layers.hpp"
@@ -16,12 +15,14 @@ namespace {
 std::vector<Exposure> usual_schedule(const Merge& merge, const Timeline& timeline) {
   std::vector<Exposure> schedule = timeline.schedule();
   for (std::size_t m = 0; m < schedule.size(); ++m) {
-    const Plane& counts = merge.counts[m];
-    double total = 0;
-    for (std::size_t y = 0; y < counts.height(); ++y) {
-      total = std::accumulate(counts[y], counts[y] + counts.width(), total);
-    }
-    const double mean = total / static_cast<double>(counts.height() * counts.width());
+    // Many frames of little weight are worth more than their total. So much of the noise is all
+    // that interpolation can have taken away.
+    constexpr float interpolation = 0.7F;
+    Plane worth = merge.counts[m];
+    for_pixels([](float& count,
+                  float noise) { count *= larger(interpolation * count / (noise + 1e-6F), 1); },
+               worth, merge.noise[m]);
+    const float mean = mean_of(worth);
     schedule[m].frames = std::clamp<std::uint64_t>(std::llround(mean), 1, schedule[m].frames);
   }
   return schedule;

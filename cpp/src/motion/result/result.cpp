@@ -42,6 +42,10 @@ std::optional<ExposureConflict> write_result(const Merge& merge, const Footage& 
     denoise_merge(merge, colours, footage.timeline, even, options, Rows("flux", out.flux, shape),
                   Rows("sigma", layers.sigma, shape), threads);
   }
+  if (!merge.unresolved.empty() && out.sigma.data != nullptr) {
+    widen_sigma(merge.unresolved, colours, Rows("flux", out.flux, shape),
+                Rows("sigma", out.sigma, shape), threads);
+  }
   return find_conflict(merge, footage.timeline, sensor);
 }
 

@@ -33,9 +33,7 @@ std::vector<float> beliefs(std::span<const Evidence> evidence, const Affine& mot
   std::vector<float> sorted = squares;
   std::erase(sorted, 0.0F);  // Flat patches agree with anything.
   sorted.push_back(0);
-  const auto middle = sorted.begin() + static_cast<std::ptrdiff_t>(sorted.size() / 2);
-  std::nth_element(sorted.begin(), middle, sorted.end());
-  const float usual = std::max(6.0F, 4 * *middle);
+  const float usual = std::max(6.0F, 4 * median(std::move(sorted)));
   for (float& square : squares) square = 1 / (1 + (square / usual) * (square / usual));
   return squares;
 }

@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 
-#include "kernels/kernels.hpp"
 #include "runtime/parallel.hpp"
 
 namespace qishdr::detail {
@@ -59,56 +58,7 @@ Expected expect(Plane mean, const Plane& noise, const Plane& error, int threads)
   return {std::move(mean), std::move(found[2]), std::move(found[0]), std::move(found[1])};
 }
 
-/// One row of one colour: the exposure's mean, the variance of a frame, and that of the mean.
-void imply_row(const Merge& fine, const ResponseLookup& table, std::size_t exposure,
-               std::size_t colour, std::size_t y, float* mean, float* variance, float* error) {
-  const std::size_t width = fine.counts[0].width();
-  std::vector<float> scratch(4 * (width + plane_margin));
-  float* rate = scratch.data();
-  float* rate_error = rate + scratch.size() / 4;
-  float* slope = rate_error + scratch.size() / 4;
-  float* misses = slope + scratch.size() / 4;
-  std::vector<MergedRow> rows;
-  for (std::size_t m = 0; m < fine.counts.size(); ++m) {
-    const float* count = fine.counts[m][y];
-    const float* sum = fine.sums[m * fine.colours + colour][y];
-    rows.push_back({sum, count, count, nullptr, nullptr, nullptr});
-    for (std::size_t x = 0; x < width; ++x)
-      misses[x] += positive(count[x] - sum[x] / table.tops[m]);
-  }
-  kernels().motion.solve_rates(table, rows.data(), true, width, rate, rate_error);
-  kernels().motion.respond(table, exposure, rate, width, mean, variance, slope);
-  for (std::size_t x = 0; x < width; ++x) {
-    // Where the frames were nearly always full, the rate is only a lower bound.
-    const float bound = 2 / (misses[x] + 0.05F);
-    const float relative = 0.05F + bound * bound;
-    const float spread = rate_error[x] + relative * relative * rate[x] * rate[x];
-    error[x] =
-        std::min(slope[x] * slope[x] * spread, 4 * table.tops[exposure] * table.tops[exposure]);
-  }
-}
-
 }  // namespace
-
-Implied imply(const Merge& fine, const Responses& responses, std::size_t exposure, int threads) {
-  Implied found;
-  Plane mean(fine.counts[0].height(), fine.counts[0].width());
-  Plane variance = mean;
-  Plane error = mean;
-  for (std::size_t c = 0; c < fine.colours; ++c) {
-    parallel_ranges(mean.height(), 16, threads, [&](std::size_t begin, std::size_t end) {
-      for (std::size_t y = begin; y < end; ++y) {
-        imply_row(fine, responses.lookup(), exposure, c, y, mean[y], variance[y], error[y]);
-      }
-    });
-    for (Plane* plane : {&mean, &variance, &error}) plane->extend();
-    found.means.push_back(halved(mean));
-    Plane& frames = found.frames.emplace_back(halved(variance));
-    for_pixels([](float& to, float of_mean) { to = (to + 1e-4F) / (of_mean + 1e-6F); }, frames,
-               halved(error));
-  }
-  return found;
-}
 
 Forecast::Forecast(const Merge& coarse, std::span<const Implied> implied,
                    const Responses& responses, const SensorPattern& pattern)
@@ -171,12 +121,6 @@ Forecast::Frame Forecast::sum_of(const Slice& slice, int threads) {
   }
   for (Plane* plane : {&mean, &noise, &error}) plane->extend();
   return {std::move(mean), std::move(noise), std::move(error)};
-}
-
-Expected Forecast::without_slopes(const Slice& slice, int threads) {
-  auto [mean, noise, error] = sum_of(slice, threads);
-  Plane weight = weights(mean, noise, error);
-  return {std::move(mean), std::move(weight), {}, {}};
 }
 
 void Forecast::prepare(const Slice& slice, int threads) {

@@ -6,6 +6,7 @@
 
 #include "motion/frames/responses.hpp"
 #include "motion/merge/merge.hpp"
+#include "motion/track/implied.hpp"
 #include "motion/track/slice.hpp"
 
 namespace qishdr::detail {
@@ -22,16 +23,6 @@ struct Expected {
   [[nodiscard]] ExpectedView view() const { return {mean[0], weight[0], slope_x[0], slope_y[0]}; }
 };
 
-/// What the other exposures imply for one that has not been seen: coarse planes, one a colour.
-struct Implied {
-  std::vector<Plane> means;
-  /// The number of the exposure's own frames that would say as much.
-  std::vector<Plane> frames;
-};
-
-/// It is worked out from a fine merge, because the response bends across a coarse pixel's edges.
-Implied imply(const Merge& fine, const Responses& responses, std::size_t exposure, int threads);
-
 class Forecast {
  public:
   /// `implied` has an element for each exposure, which may be empty.
@@ -44,8 +35,6 @@ class Forecast {
   [[nodiscard]] const std::vector<Expected>& of(const Slice& slice) const {
     return prepared_.at(slice.coarse.frames);
   }
-  /// The finest level alone, which is enough to find the slice's residuals.
-  Expected without_slopes(const Slice& slice, int threads);
 
  private:
   /// For one frame of an exposure, or for a whole slice, summed over the colours.

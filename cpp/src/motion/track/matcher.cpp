@@ -106,26 +106,29 @@ Matcher::Match Matcher::descend(const Site& site, Match from, int steps) const {
   return from;
 }
 
+std::vector<Evidence> Matcher::patches(std::size_t level) const {
+  const std::size_t rows = sites_along(flow_.rows(), level) / 2;
+  const std::size_t columns = sites_along(flow_.columns(), level) / 2;
+  std::vector<Evidence> evidence(rows * columns);
+  parallel_ranges(evidence.size(), 128, threads_, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t n = begin; n < end; ++n) {
+      const std::size_t row = (n / columns * 2 + 1) << level;
+      const std::size_t column = (n % columns * 2 + 1) << level;
+      const Fit fit = match(site(level, row, column), flow_.own(row, column)).fit;
+      evidence[n] = {static_cast<float>(row), static_cast<float>(column), fit.information,
+                     fit.pull};
+    }
+  });
+  return evidence;
+}
+
 void Matcher::follow_camera(std::size_t top) {
   const Camera camera(flow_);
   for (std::size_t level = top + 1; level-- > 0;) {
-    // Every other patch, so that none overlap.
-    const std::size_t rows = sites_along(flow_.rows(), level) / 2;
-    const std::size_t columns = sites_along(flow_.columns(), level) / 2;
     const auto pixel = static_cast<float>(1U << level);
-    std::vector<Evidence> evidence(rows * columns);
     for (int round = 0; round < 6; ++round) {
-      parallel_ranges(evidence.size(), 128, threads_, [&](std::size_t begin, std::size_t end) {
-        for (std::size_t n = begin; n < end; ++n) {
-          const std::size_t row = (n / columns * 2 + 1) << level;
-          const std::size_t column = (n % columns * 2 + 1) << level;
-          const Fit fit = match(site(level, row, column), flow_.own(row, column)).fit;
-          evidence[n] = {static_cast<float>(row), static_cast<float>(column), fit.information,
-                         fit.pull};
-        }
-      });
       const Pose doubt = camera_doubt(level == 0 ? 0.5 : pixel);
-      const PoseEvidence all = camera.gather(evidence, doubt);
+      const PoseEvidence all = camera.gather(patches(level), doubt);
       const Pose pose = all.solve({}, doubt);
       // A coarse level is less precise than the guess, unless it plainly disagrees.
       if (level > 0 && all.gain(pose) < plain_gain) break;

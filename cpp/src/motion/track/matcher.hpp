@@ -13,6 +13,8 @@ class Matcher {
   /// `slice.flow` is the first guess.
   Matcher(Slice& slice, const std::vector<Expected>& expected, int threads);
 
+  /// What every other patch of a level, so that none overlap, says of the flow's error.
+  [[nodiscard]] std::vector<Evidence> patches(std::size_t level) const;
   /// Corrects the motion of the whole image, from `top` down to the finest level.
   void follow_camera(std::size_t top);
   /// Corrects each node's own motion, and returns for each the node whose motion it started from.

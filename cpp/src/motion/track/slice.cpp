@@ -3,34 +3,13 @@
 #include <algorithm>
 
 namespace qishdr::detail {
-namespace {
-
-Run coarsened(const Run& run, const SensorPattern& pattern) {
-  const std::size_t colours = run.sums.size() / run.frames.size();
-  Run coarse = {run.frames, std::vector<Plane>(run.sums.size())};
-  for (std::size_t i = 0; i < run.sums.size(); ++i) {
-    if (run.frames[i / colours] == 0) continue;
-    coarse.sums[i] = halved(run.sums[i]);
-    pattern.flatten(coarse.sums[i], run.frames[i / colours], i / colours, i % colours);
-  }
-  return coarse;
-}
-
-}  // namespace
 
 Slice::Slice(FrameRange frame_range, double mean_time, const Run& run, const SensorPattern& pattern)
-    : Slice(frame_range, mean_time, coarsened(run, pattern)) {}
+    : Slice(frame_range, mean_time, pattern.coarsened(run)) {}
 
 Slice::Slice(FrameRange frame_range, double mean_time, Run coarse_run)
     : range(frame_range), time(mean_time), coarse(std::move(coarse_run)) {
-  for (std::size_t i = 0; i < coarse.sums.size(); ++i) {
-    if (coarse.sums[i].empty()) continue;
-    if (levels.empty()) {
-      levels.push_back(coarse.sums[i]);
-    } else {
-      levels[0].add(coarse.sums[i], 1);
-    }
-  }
+  levels.push_back(total_of(coarse));
   while (std::min(levels.back().height(), levels.back().width()) >= 3 * patch_side) {
     levels.push_back(halved(levels.back()));
   }
@@ -47,8 +26,8 @@ Slice::Slice(FrameRange frame_range, double mean_time, Run coarse_run)
 }
 
 void Slice::add_to(Merge& coarse_merge, int threads) const {
-  const AlignedRun run = {&coarse, &flow};
-  coarse_merge.add({&run, 1}, {}, trust, {}, threads);
+  const AlignedRun run = {&coarse, &flow, &trust};
+  coarse_merge.add({&run, 1}, {}, {}, threads);
 }
 
 void Slice::rebase_evidence(const Affine& base) {

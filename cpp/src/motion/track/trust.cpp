@@ -55,18 +55,7 @@ Plane residuals(const Slice& slice, const Expected& expected, const Followers& f
 
 float misfit_share(const Plane& residuals) {
   const Plane power = box_mean<4>(squared(box_mean<1>(residuals)));
-  std::size_t misfits = 0;
-  for (std::size_t y = 0; y < power.height(); ++y) {
-    for (std::size_t x = 0; x < power.width(); ++x)
-      misfits += power[y][x] > 2 * small_noise ? 1 : 0;
-  }
-  return static_cast<float>(misfits) / static_cast<float>(power.height() * power.width());
-}
-
-Plane wide_mismatch(const Plane& residuals) {
-  Plane found(residuals.height(), residuals.width());
-  raise(found, box_mean<7>(squared(box_mean<1>(residuals))), 1.7F * small_noise);
-  return found;
+  return 1 - share_below(power, 2 * small_noise);
 }
 
 Plane mismatch(const Plane& own, std::span<const Plane* const> neighbours) {

@@ -14,9 +14,6 @@ Plane residuals(const Slice& slice, const Expected& expected, const Followers& f
 /// the slices next to it in time. It is 0 where noise explains them.
 Plane mismatch(const Plane& own, std::span<const Plane* const> neighbours = {});
 
-/// The same, but only as far as it shows over wide regions.
-Plane wide_mismatch(const Plane& residuals);
-
 /// The share of the image in which a slice does not fit.
 float misfit_share(const Plane& residuals);
 

@@ -1,0 +1,28 @@
+// Where two merges of different frames show different things.
+#pragma once
+
+#include "motion/merge/footage.hpp"
+
+namespace qishdr::detail {
+
+/// A fine merge, and its coarse and flattened form.
+struct BothSizes {
+  const Merge& fine;
+  const Merge& coarse;
+};
+
+/// What it takes to believe in a difference: what noise all but never gives, or what it seldom
+/// does.
+enum class Proof : std::uint8_t { plain, slight };
+
+/// For each coarse pixel, the squared difference of two merges, in variances of that difference
+/// over a few pixels. It is 0 where noise, interpolation or a change of all the light explains it,
+/// and the plane is empty if they do so everywhere.
+Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof proof,
+                 int threads);
+
+/// The weight of the outer merge that gives the least error, if the inner one is true. `ratio` is
+/// the outer one's frames over the inner one's. The plane is extended.
+Plane share_to_keep(Plane difference, float ratio, Proof proof);
+
+}  // namespace qishdr::detail

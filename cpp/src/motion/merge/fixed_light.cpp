@@ -1,0 +1,68 @@
+#include "motion/merge/fixed_light.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace qishdr::detail {
+namespace {
+
+/// The frames that are searched, in each half of the burst.
+constexpr std::size_t sample_frames = 256;
+
+/// Two samples of the time in which the longest exposure was taken, since it shows the most.
+std::array<FrameRange, 2> samples_of(const Timeline& timeline) {
+  FrameRange all = {0, timeline.size()};
+  while (timeline.exposure_of(all.first) != 0) ++all.first;
+  while (timeline.exposure_of(all.end - 1) != 0) --all.end;
+  const std::size_t size = std::min(all.size() / 2, sample_frames);
+  const std::size_t gap = (all.size() - 2 * size) / 4;
+  return {{{all.first + gap, all.first + gap + size}, {all.end - gap - size, all.end - gap}}};
+}
+
+Plane total_of(const Run& run, std::size_t colour, const Colours& colours) {
+  Plane total(colours.height(), colours.width());
+  for (std::size_t m = 0; m < run.frames.size(); ++m) {
+    if (run.frames[m] > 0) total.add(run.sums[m * colours.count() + colour], 1);
+  }
+  return total;
+}
+
+}  // namespace
+
+FixedLight::FixedLight(Footage& footage, int threads) {
+  RunReader& reader = footage.reader;
+  const Colours& colours = reader.colours();
+  const std::array<FrameRange, 2> samples = samples_of(footage.timeline);
+  if (samples[0].size() == 0) return;
+  std::array<Run, 2> runs;
+  for (std::size_t n = 0; n < runs.size(); ++n)
+    reader.read({&samples[n], 1}, {&runs[n], 1}, threads);
+  std::vector<std::vector<FixedPixel>> fixed;
+  for (std::size_t c = 0; c < colours.count(); ++c) {
+    fixed.push_back(
+        find_fixed_pixels(total_of(runs[0], c, colours), total_of(runs[1], c, colours)));
+  }
+  if (std::ranges::all_of(fixed, [](const auto& pixels) { return pixels.empty(); })) return;
+
+  const FrameRange all = {0, footage.timeline.size()};
+  reader.read({&all, 1}, runs, threads);
+  for (std::size_t i = 0; i < runs[0].sums.size(); ++i) {
+    const Plane& sums = runs[0].sums[i];
+    const float frames = runs[0].frames[i / colours.count()];
+    for (const FixedPixel pixel : fixed[i % colours.count()]) {
+      excesses_.push_back({i, pixel, (sums[pixel.y][pixel.x] - pixel.filled(sums)) / frames});
+    }
+  }
+  reader.fill(std::move(fixed));
+}
+
+void FixedLight::put_back(Merge& merge, const Responses& responses, float share) const {
+  for (const auto& [plane, pixel, counts] : excesses_) {
+    const std::size_t m = plane / merge.colours;
+    const float frames = merge.counts[m][pixel.y][pixel.x];
+    float& sum = merge.sums[plane][pixel.y][pixel.x];
+    sum = std::min(positive(sum + share * frames * counts), frames * responses.lookup().tops[m]);
+  }
+}
+
+}  // namespace qishdr::detail

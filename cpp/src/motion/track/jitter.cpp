@@ -1,0 +1,82 @@
+#include "motion/track/jitter.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "motion/track/matcher.hpp"
+#include "runtime/parallel.hpp"
+
+namespace qishdr::detail {
+namespace {
+
+constexpr std::size_t most_runs = 12;
+/// The squares, in variances, that the runs' shifts must have on average. Noise gives under 1.
+constexpr float plain_stray = 3;
+
+/// What one level of each run says of its shift.
+float stray_of(std::span<const Evidence> runs) {
+  // Motion that keeps its speed is no jitter, so a line through time is taken away.
+  const auto lag = [&](std::size_t n) { return float(n) - 0.5F * float(runs.size() - 1); };
+  std::vector<Shift> shifts;
+  Shift mean, slope;
+  float spread = 0;
+  for (std::size_t n = 0; n < runs.size(); ++n) {
+    shifts.push_back(runs[n].information.solve(runs[n].pull, 0.05F));
+    mean = mean + shifts[n] * (1 / static_cast<float>(runs.size()));
+    slope = slope + shifts[n] * lag(n);
+    spread += lag(n) * lag(n);
+  }
+  float squares = 0;
+  float firmness = 0;
+  for (std::size_t n = 0; n < runs.size(); ++n) {
+    const Shift left = shifts[n] - mean - slope * (lag(n) / spread);
+    squares += left.dot(runs[n].information * left);
+    firmness += 0.5F * (runs[n].information.xx + runs[n].information.yy);
+  }
+  const auto freedom = static_cast<float>(2 * (runs.size() - 2));
+  return squares > plain_stray * freedom ? std::sqrt((squares - freedom) / firmness) : 0;
+}
+
+}  // namespace
+
+float find_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
+                  Forecast& forecast, int threads) {
+  const Timeline& timeline = footage.timeline;
+  const FrameRange all = {near.front().range.first, near.back().range.end};
+  std::vector<FrameRange> ranges = timeline.slices_round(at, length, most_runs);
+  std::erase_if(ranges, [&](FrameRange run) { return (run & all).size() < run.size(); });
+  if (ranges.size() < 5) return 0;
+
+  // A sharp level sees a small shift, and a coarse one a large shift in little light.
+  std::array<std::vector<Evidence>, 2> evidence;
+  evidence.fill(std::vector<Evidence>(ranges.size()));
+  std::array<Run, 4> runs;
+  std::array<Slice, runs.size()> slices;
+  for (std::size_t first = 0; first < ranges.size(); first += runs.size()) {
+    const std::size_t count = std::min(runs.size(), ranges.size() - first);
+    footage.reader.read({&ranges[first], count}, runs, threads);
+    parallel_for(count, threads, [&](std::size_t i) {
+      const FrameRange range = ranges[first + i];
+      slices[i] = Slice(range, timeline.time(range), runs[i], footage.pattern);
+      const auto is_before = [&](const Slice& one) { return one.range.end <= range.first; };
+      const auto n = static_cast<std::size_t>(std::ranges::count_if(near, is_before));
+      slices[i].flow = flow_at(near, n, slices[i].time);
+    });
+    for (std::size_t i = 0; i < count; ++i) forecast.prepare(slices[i], threads);
+    parallel_for(count, threads, [&](std::size_t i) {
+      const Matcher matcher(slices[i], forecast.of(slices[i]), 1);
+      for (std::size_t coarse = 0; coarse < evidence.size(); ++coarse) {
+        Evidence& total = evidence[coarse][first + i];
+        const std::size_t level = std::min(2 * coarse, slices[i].levels.size() - 1);
+        for (const Evidence& patch : matcher.patches(level)) {
+          total.information.add(patch.information, 1);
+          total.pull = total.pull + patch.pull;
+        }
+      }
+    });
+  }
+  return std::max(stray_of(evidence[0]), stray_of(evidence[1]));
+}
+
+}  // namespace qishdr::detail
