@@ -19,14 +19,16 @@ test: .venv/.extra-test build/cpp/build.ninja
 	OMP_WAIT_POLICY=passive .venv/bin/pytest -q -n 2
 
 bench: .venv/.extra-bench
-	-$(MAKE) build/release-0.1.0
+	-$(MAKE) -k build/release-0.1.0 build/release-0.2.0
 	-xargs -n 1 $(PIP) --only-binary :all: < bench/peers.txt
 	.venv/bin/pytest bench -q --benchmark-autosave --benchmark-columns=median,iqr --benchmark-sort=name $(ARGS)
 
-# The first release, which the benchmarks time beside this checkout.
-build/release-0.1.0: | .venv/.tools
+# The releases that the benchmarks time beside this checkout.
+COMMIT_0.1.0 := 992a724
+COMMIT_0.2.0 := 31ee6a5
+build/release-%: | .venv/.tools
 	mkdir -p $@-source
-	git archive 992a724 | tar -x -C $@-source
+	git archive $(COMMIT_$*) | tar -x -C $@-source
 	$(PIP) --no-build-isolation --no-deps --target $@ ./$@-source
 
 paper: .venv/.extra-plot
@@ -38,7 +40,9 @@ quality: .venv/.extra-bench
 
 motion: .venv/.extra-bench
 	$(PIP) --only-binary :all: $$(grep opencv bench/peers.txt)
-	.venv/bin/python bench/motion_quality.py $(if $(SCENES),--scenes "$(SCENES)") $(if $(FILM),--film "$(FILM)")
+	.venv/bin/python bench/motion_quality.py $(if $(SCENES),--scenes "$(SCENES)")
+	.venv/bin/python bench/sparse_quality.py --output build/motion $(if $(SCENES),--scenes "$(SCENES)") $(if $(FILM),--film "$(FILM)")
+	$(if $(CLIPS),.venv/bin/python bench/clip_quality.py "$(CLIPS)")
 
 record-release: .venv/.extra-test
 	.venv/bin/python tests/released/record.py

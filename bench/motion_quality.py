@@ -5,7 +5,6 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,6 +31,7 @@ CASES = (
     Case("object", "sequential", 300, 2.0, 0.82),
     Case("object", "interleaved", 60, 0.0, 0.80),
     Case("ripple", "interleaved", 300, None, None),
+    Case("vibration", "interleaved", 300, 0.0, 0.85),
 )
 
 
@@ -110,42 +110,13 @@ def print_video(scenes: list[NDArray[np.float64]]) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def read_film(path: Path) -> NDArray[np.bool_]:
-    """The bits in the left half of each frame of a film."""
-    film, frames = cv2.VideoCapture(str(path)), []
-    while (frame := film.read()[1]) is not None:
-        frames.append(frame[:, : frame.shape[1] // 2, 0] > 127)
-    if not frames:
-        raise SystemExit(f"{path} holds no frames")
-    return np.array(frames)
-
-
-def print_held_out(bits: NDArray[np.bool_]) -> None:
-    """Predict half of a frame's photons from the other half of all the frames' photons."""
-    is_kept = np.random.default_rng(0).random(bits.shape) < 0.5
-    kept, held_out = bits & is_kept, bits & ~is_kept
-    burst, sensor = qishdr.Burst(kept, 1), qishdr.Sensor(bits=1)
-    print("\n| Frame | Best plain window | Its squared error | qishdr's | |\n" + "|---" * 5 + "|")
-    for at in np.linspace(0, len(bits), 6)[1:-1].astype(int).tolist():
-        windows = [kept[max(at - reach, 0) : at + reach + 1] for reach in range(1, len(bits))]
-        errors = {len(w): np.mean((w.mean(0) - held_out[at]) ** 2) for w in windows}
-        best = min(errors, key=errors.get)
-        chance = -np.expm1(-qishdr.motion.fuse(burst, sensor, at=at).flux)
-        ours = np.mean((chance - held_out[at]) ** 2)
-        verdict = "met" if ours <= errors[best] else "MISSED"
-        print(f"| {at} | {best} frames | {errors[best]:.6f} | {ours:.6f} | {verdict} |")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=Path, help="a folder of .exr and .hdr images")
-    parser.add_argument("--film", type=Path, help="a film whose left half shows real 1-bit frames")
     arguments = parser.parse_args()
     scenes = list(photographs.load(arguments.scenes).values())
     print_cases(scenes)
     print_video(scenes)
-    if arguments.film:
-        print_held_out(read_film(arguments.film))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ DIMMEST, BRIGHTEST = 0.1, 150
 _INSIDE = np.s_[16:-16, 16:-16]
 _DISC_RADIUS, _DISC_TRAVEL = 45, 50
 
-Motion = Literal["still", "shake", "object", "ripple"]
+Motion = Literal["still", "shake", "object", "ripple", "vibration"]
 Image = NDArray[np.float32]
 
 
@@ -32,7 +32,8 @@ class MovingScene:
     """A view of a photograph, from time -0.5 to 0.5. At time 0 it is the photograph's middle.
 
     "shake" moves the view by about 10 pixels and a degree. In "object", a disc also crosses it.
-    "ripple" bends the image in smooth waves of about 8 pixels.
+    "ripple" bends the image in smooth waves of about 8 pixels. "vibration" adds to the shake 20
+    cycles of ±3 pixels across, and 13 of ±2 pixels down.
     """
 
     def __init__(self, photograph: NDArray[np.floating], motion: Motion, seed: int) -> None:
@@ -57,7 +58,8 @@ class MovingScene:
             return self._seen(self._logarithm, self._places + self._ripple(time) - self._ripple(0))
         x, y, turn = (self._shake(time) - self._shake(0)).tolist()
         turned = self._places * complex(np.exp(-1j * np.radians(0.7 * turn)))
-        flux = self._seen(self._logarithm, turned + 7 * complex(x, y))
+        shift = 7 * complex(x, y) + self._vibration(time) - self._vibration(0)
+        flux = self._seen(self._logarithm, turned + shift)
         if self._motion != "object":
             return flux
         on_disc = self._places - _DISC_TRAVEL * time * self._heading
@@ -77,6 +79,10 @@ class MovingScene:
     def _shake(self, time: float) -> NDArray[np.float64]:
         slow, fast = np.sin(2 * np.pi * np.array([0.6, 1.7]) * time + self._phases).T
         return (slow + 0.3 * fast) * (self._motion != "still")
+
+    def _vibration(self, time: float) -> complex:
+        across, down = np.sin(2 * np.pi * np.array([20, 13]) * time + self._phases[0]).tolist()
+        return complex(3 * across, 2 * down) * (self._motion == "vibration")
 
     def _ripple(self, time: float) -> NDArray[np.complex64]:
         x, y, phases = self._places.real, self._places.imag, self._phases.ravel().tolist()
