@@ -186,11 +186,15 @@ def test_a_still_scene_is_quiet_in_any_light(light, max_count, warning):
 
 def test_the_demo_shows_that_aligning_helps_and_how_to_repeat_it(capsys):
     assert qishdr("demo --motion -o demo") == 0
-    printed = capsys.readouterr().out
+    printed, complaints = capsys.readouterr()
+    assert not complaints
     summed, aligned = re.search(r"([\d.]+)% summed, ([\d.]+)% aligned", printed).groups()
     assert float(aligned) < float(summed) / 3
+    wheel = re.search(r"dim wheel .* (\d+)% in one, (\d+)% summed, (\d+)% aligned", printed)
+    one, summed, aligned = map(int, wheel.groups())
+    assert aligned < min(one, summed) / 2
     with Image.open("demo/motion.png") as picture:
-        assert picture.width > 2 * picture.height
+        assert picture.size == (1560, 947)  # A row of two pictures, and a row of three.
     assert main(shlex.split(printed.splitlines()[-1])[1:]) == 0
     np.testing.assert_array_equal(read_image("out.exr"), read_image("demo/motion.exr"))
 

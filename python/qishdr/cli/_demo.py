@@ -22,7 +22,7 @@ from .._files.atomic import replacing
 from .._validation import checks
 from .._validation.durations import describe
 from .._warnings import ExposureWarning
-from ._moving_scene import MovingDesk
+from ._moving_scene import DimWheel, MovingDesk
 from ._report import print_summary, summarise
 from ._scene import night_desk
 
@@ -33,6 +33,7 @@ _FRAMES = 500
 #: The moving scene is drawn this many times, and each time is seen by a few cycles of exposures.
 _INSTANTS, _CYCLES = 125, 4
 _EVERY, _WINDOW, _FILM_RATE = 100, 900, 10
+_DIM_FRAMES = 101
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,9 +47,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="fixes the noise (default: 0)")
     add = parser.add_mutually_exclusive_group().add_argument
     add(
-        "--motion", action="store_true", help="shake the camera, throw a ball, and align the frames"
+        "--motion",
+        action="store_true",
+        help="shake the camera, throw a ball, spin a wheel in the dark, and align the frames",
     )
-    add("--video", action="store_true", help="make a short film of that moving scene")
+    add("--video", action="store_true", help="make a short film of the shake and the ball")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -91,7 +94,8 @@ def _still(folder: Path, seed: int) -> None:
         title = f"Sum of {_FRAMES} frames of {describe(bracket.exposure)}"
         panels[title] = np.rint(255 * (bracket.counts / _FRAMES) ** (1 / 2.2)).astype(np.uint8)
     panels["Fused and tone-mapped"] = hdr.preview(tone_map="local")
-    _write_sheet(folder / "demo.png", panels)
+    titled = list(panels.items())
+    _write_sheet(folder / "demo.png", dict(titled[:3]), dict(titled[3:]))
     print(f"wrote      {folder / 'demo.png'}, demo.exr and the frames. To fuse them again:")
     print(
         f"  qishdr fuse {shlex.join(map(str, files))} --exposures {' '.join(_NAMES)} "
@@ -117,9 +121,39 @@ def _moving(folder: Path, seed: int) -> None:
         title: hdr.preview(tone_map="local").repeat(2, 0).repeat(2, 1)
         for title, hdr in (("Plain sum", plain), ("Aligned, with --motion", aligned))
     }
-    _write_sheet(folder / "motion.png", panels)
+    _write_sheet(folder / "motion.png", panels, _dim_wheel(seed))
     print(f"wrote      {folder / 'motion.png'}, motion.exr and the frames. To fuse them again:")
     print(f"  qishdr fuse {source} --motion -o out.exr")
+
+
+def _dim_wheel(seed: int) -> dict[str, NDArray[np.uint8]]:
+    """Print the errors in a dim, fast scene. Returns its titled pictures."""
+    scene, sensor, middle = DimWheel(), Sensor(bits=1), _DIM_FRAMES // 2
+    seeds = np.random.default_rng(seed).integers(2**63, size=_DIM_FRAMES).tolist()
+    frames = np.concatenate(
+        [simulate(scene.flux(n - middle), sensor, 1, 1, seed=own) for n, own in enumerate(seeds)]
+    )
+    one, plain = (
+        fuse([accumulate(stack, 1)], sensor, denoise=True).flux
+        for stack in (frames[middle : middle + 1], frames)
+    )
+    aligned = motion.fuse(Burst(frames, 1), sensor, denoise=True).flux
+    truth = scene.flux(0)
+    errors = [np.mean(np.abs(flux - truth)) / truth.mean() for flux in (one, plain, aligned)]
+    print(
+        f"dim wheel  {_DIM_FRAMES} frames of {scene.PHOTONS} photons a pixel, "
+        f"{scene.DEGREES_A_FRAME} degrees apart; denoised, the error is "
+        f"{errors[0]:.0%} in one, {errors[1]:.0%} summed, {errors[2]:.0%} aligned"
+    )
+    fluxes = {
+        "Dim wheel: one frame, denoised": one,
+        f"Plain sum of {_DIM_FRAMES}, denoised": plain,
+        "Aligned, denoised": aligned,
+    }
+    return {
+        title: np.rint(255 * (flux / truth.max()).clip(0, 1) ** (1 / 2.2)).astype(np.uint8)
+        for title, flux in fluxes.items()
+    }
 
 
 def _video(folder: Path, seed: int) -> None:
@@ -171,18 +205,22 @@ def _film(scene: MovingDesk, seed: int) -> NDArray[Any]:
     return np.concatenate(cycles)
 
 
-def _write_sheet(path: Path, panels: dict[str, NDArray[np.uint8]]) -> None:
-    """Lay titled pictures of one size out in rows of up to three."""
-    from PIL import Image, ImageDraw
+def _write_sheet(path: Path, *rows: dict[str, NDArray[np.uint8]]) -> None:
+    """Lay out rows of titled pictures. Each row is scaled to the width of the first."""
+    from PIL import Image, ImageDraw, ImageOps
 
     gap, title_height = 8, 44
-    height, width = next(iter(panels.values())).shape
-    cell = (width + gap, height + title_height)
-    columns, rows = min(len(panels), 3), -(-len(panels) // 3)
-    sheet = Image.new("L", (columns * cell[0] + gap, rows * cell[1] + gap), 255)
-    for index, (title, picture) in enumerate(panels.items()):
-        left, top = gap + index % 3 * cell[0], index // 3 * cell[1]
+    span = sum(picture.shape[1] + gap for picture in rows[0].values())
+    placed, top = [], 0
+    for row in rows:
+        cell = span // len(row)
+        for index, (title, picture) in enumerate(row.items()):
+            image = ImageOps.contain(Image.fromarray(picture), (cell - gap, span))
+            placed.append((title, image, gap + index * cell, top))
+        top += title_height + image.height
+    sheet = Image.new("L", (span + gap, top + gap), 255)
+    for title, image, left, top in placed:
         ImageDraw.Draw(sheet).text((left, top + gap), title, fill=0, font_size=28)
-        sheet.paste(Image.fromarray(picture), (left, top + title_height))
+        sheet.paste(image, (left, top + title_height))
     with replacing(path) as temporary:
         sheet.save(temporary)

@@ -1,5 +1,6 @@
-"""The built-in scene in motion: the camera shakes, and a ball flies past the wall."""
+"""The built-in scenes in motion: a desk before a shaking camera, and a wheel in the dark."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,43 @@ class MovingDesk:
         light = 3e4 * (0.15 + np.maximum(-0.6 * u - 0.3 * v + 0.7 * depth, 0))
         cover = ((1 - radius) * self._BALL_RADIUS * self._height).clip(0, 1)
         flux[inside] += cover * (paint * light - flux[inside])
+
+
+class DimWheel:
+    """A painted wheel that spins before a brick wall. Time is in frames, and lengths in pixels."""
+
+    DEGREES_A_FRAME = 3
+    PHOTONS = 0.05
+    _RADIUS = 108
+
+    def __init__(self, height: int = 256, width: int = 384) -> None:
+        y = np.arange(height, dtype=np.float32)[:, None] - (height - 1) / 2
+        x = np.arange(width, dtype=np.float32) - (width - 1) / 2
+        self._radius, self._angle = np.hypot(x, y), np.arctan2(y, x)
+        stagger = 20 * (y // 20 % 2)
+        from_joint = np.minimum(abs((y + 10) % 20 - 10), abs((x + stagger) % 40 - 20))
+        self._wall = 0.04 + 0.6 * _edge(from_joint - 2.5)
+        self._gain = self.PHOTONS / float(self._shades(0).mean())
+
+    def flux(self, time: float) -> _Plane:
+        """Photoelectrons a frame at one instant."""
+        return self._gain * self._shades(time)
+
+    def _shades(self, time: float) -> _Plane:
+        radius, angle = self._radius, self._angle - math.radians(self.DEGREES_A_FRAME * time)
+        blades = _edge(np.sin(5 * angle + radius / 22) * radius / 5) * _edge(66 - radius)
+        pitch = 2 * math.pi / 11
+        from_spot = np.hypot(radius - 85, 85 * ((angle + pitch / 2) % pitch - pitch / 2))
+        band = _edge(radius - 70) * _edge(from_spot - 9) * _edge(self._RADIUS - 7 - radius)
+        paint = 0.04 + np.maximum(blades + band, _edge(10 - radius))
+        shades: _Plane = self._wall + _edge(self._RADIUS - radius) * (paint - self._wall)
+        return shades
+
+
+def _edge(distance: _Plane) -> _Plane:
+    """A step from 0 to 1, as soft as a lens makes it."""
+    step: _Plane = 0.5 + 0.5 * np.tanh(distance)
+    return step
 
 
 def _wave(cycles: float, time: float, phase: float) -> float:
