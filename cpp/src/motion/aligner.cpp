@@ -115,7 +115,10 @@ AlignedImage align_and_merge(Footage& footage, std::size_t at,
   Alignment found = align_in_short_enough_slices(
       footage, {at, footage.timeline.size()}, [&](double share) { report(flow_share * share); },
       threads);
-  if (calls_for_paths(found)) {
+  // Rings compare each exposure with itself, so few photons among many exposures show them nothing.
+  const bool is_blind =
+      footage.timeline.schedule().size() > longest_period && dimness_of(found) > 0.9F;
+  if (is_blind || calls_for_paths(found)) {
     if (auto paths = follow_paths(footage, at, found, threads)) {
       take_better(found, std::move(*paths), threads);
     }

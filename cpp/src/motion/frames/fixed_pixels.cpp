@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 
 namespace qishdr::detail {
 namespace {
@@ -43,7 +44,8 @@ bool is_lone(FixedPixel pixel, const Plane& total) {
   std::array<float, 8> values = {};
   const std::size_t count = values_round(pixel, total, values);
   if (count < 3) return false;
-  std::ranges::stable_sort(std::span(values).first(count));
+  std::fill(values.begin() + count, values.end(), std::numeric_limits<float>::max());
+  std::ranges::sort(values);
   // One neighbour may be fixed too.
   const float low = values[1];
   const float high = values[count - 2];

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "model/response.hpp"
 #include "tables/score_table.hpp"
 
 namespace qishdr::detail {
@@ -27,7 +28,8 @@ std::array<float, 4> frame_at(const Response& response, double rate, double seco
 }  // namespace
 
 Responses::Responses(const Sensor& sensor, std::span<const Exposure> schedule, double dark)
-    : unit_(schedule.front().seconds),
+    : is_one_bit_(highest_count(sensor) == 1),
+      unit_(schedule.front().seconds),
       scaled_(in_units(model_of(sensor, schedule), unit_)),
       grid_(scaled_, static_cast<float>(1.1 * Score(scaled_).ceiling()), nullptr),
       cells_(grid_.cells()) {
@@ -76,6 +78,11 @@ Responses::Responses(const Sensor& sensor, std::span<const Exposure> schedule, d
 }
 
 Plane Responses::variances(Plane means, std::size_t exposure) const {
+  if (is_one_bit_) {
+    // As in the table, a full pixel keeps a little doubt.
+    for_pixels([](float& value) { value = positive(value) * larger(1 - value, 1e-3F); }, means);
+    return means;
+  }
   constexpr float steps = start_points - 1;
   const float scale = steps / tops_[exposure];
   const float* table = &variances_[exposure * start_points];

@@ -27,6 +27,7 @@ class Responses {
   [[nodiscard]] Plane variances(Plane means, std::size_t exposure) const;
 
  private:
+  bool is_one_bit_;
   double unit_;
   ScheduleModel scaled_;
   RateGrid grid_;

@@ -96,11 +96,16 @@ void RunReader::sum_parts(std::span<const Part> parts, FrameRange all, int threa
     FramesView frames = resolve(counted_by(sensor_, burst_.read(first, end - first)), burst_.shape);
     require(frames.frames > 0, "the reader gave no frames at frame ", first);
     frames.frames = std::min(frames.frames, end - first);
-    parallel_nested(parts.size(), threads, [&](std::size_t n, int inner) {
+    const auto sum_part = [&](std::size_t n, int inner) {
       if (first == start) counts[n].assign(burst_.shape.size(), 0);
       add(frames, first, parts[n], counts[n], inner);
       if (first + frames.frames == end) finish(parts[n], counts[n]);
-    });
+    };
+    // Whole parts are shared out as far as that keeps every thread busy, and the rest are cut up.
+    const std::size_t even =
+        parts.size() - parts.size() % static_cast<std::size_t>(resolve_threads(threads));
+    parallel_for(even, threads, [&](std::size_t n) { sum_part(n, 1); });
+    for (std::size_t n = even; n < parts.size(); ++n) sum_part(n, threads);
     first += frames.frames;
   }
 }

@@ -50,7 +50,11 @@ void Plane::extend() {
 }
 
 void Plane::add(const Plane& other, float factor) {
-  for (std::size_t i = 0; i < values_.size(); ++i) values_[i] += factor * other.values_[i];
+  if (empty()) return;
+  // Only two rows of the margin are ever written.
+  const std::size_t first = offset(0) - 2 * stride_ - plane_margin;
+  const std::size_t end = std::min(offset(height_ + 2), values_.size());
+  for (std::size_t i = first; i < end; ++i) values_[i] += factor * other.values_[i];
 }
 
 float total(const float* values, std::size_t size) {

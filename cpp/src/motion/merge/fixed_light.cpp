@@ -7,7 +7,7 @@ namespace qishdr::detail {
 namespace {
 
 /// The frames that are searched, in each half of the burst.
-constexpr std::size_t sample_frames = 256;
+constexpr std::size_t sample_frames = 160;
 
 /// Two samples of the time in which the longest exposure was taken, since it shows the most.
 std::array<FrameRange, 2> samples_of(const Timeline& timeline) {
@@ -37,10 +37,9 @@ FixedLight::FixedLight(Footage& footage, int threads) {
   std::array<Run, 2> runs;
   for (std::size_t n = 0; n < runs.size(); ++n)
     reader.read({&samples[n], 1}, {&runs[n], 1}, threads);
-  std::vector<std::vector<FixedPixel>> fixed;
+  std::vector<std::vector<FixedPixel>> fixed(colours.count());
   for (std::size_t c = 0; c < colours.count(); ++c) {
-    fixed.push_back(
-        find_fixed_pixels(total_of(runs[0], c, colours), total_of(runs[1], c, colours)));
+    fixed[c] = find_fixed_pixels(total_of(runs[0], c, colours), total_of(runs[1], c, colours));
   }
   if (std::ranges::all_of(fixed, [](const auto& pixels) { return pixels.empty(); })) return;
 

@@ -229,18 +229,17 @@ std::optional<Sprite> find_seed(const Sprites& sprites, const Plane& barren, int
   for (const Search search : searches) {
     const std::vector<Leftover> images = leftovers(steps, left, search);
     if (images.size() < 5) continue;
+    const auto pixel = static_cast<float>(1U << search.halvings);
     Plane cells = barren;
     for (std::size_t n = 0; n < 2 + search.halvings; ++n) cells = halved(cells);
     // A tenth of what noise gives.
     const float least = 0.04F * 9 * cell_side * cell_side *
-                        static_cast<float>(images.size() * search.steps) /
-                        float(1U << 2 * search.halvings);
+                        static_cast<float>(images.size() * search.steps) / (pixel * pixel);
     const Candidate found = best_shift(images, cells, least, threads);
     if (found.coherence <= most) continue;
     // Whatever moves at all looks steady in large pixels, so the later searches must do better.
     most = 1.25F * found.coherence;
     Map field = best_field(images, found);
-    const auto pixel = static_cast<float>(1U << search.halvings);
     for (const std::size_t i : {0, 3}) field.v[i] *= pixel * float(1U << sprites.level);
     seed.emplace(Path(steps, range_of(steps, search), field),
                  disc(steps.blank(sprites.level), found.centre * pixel, seed_radius * pixel));

@@ -171,10 +171,10 @@ class Aligner {
         if (!chain[n].is_merged) found.emplace_back(&chain, n);
       }
     }
-    std::ranges::stable_sort(found, {}, [this](const auto& place) {
+    std::ranges::sort(found, {}, [this](const auto& place) {
       const FrameRange range = (*place.first)[place.second].range;
       const std::size_t nearest = std::clamp(plan_.at, range.first, range.end - 1);
-      return std::max(nearest, plan_.at) - std::min(nearest, plan_.at);
+      return std::pair(std::max(nearest, plan_.at) - std::min(nearest, plan_.at), range.first);
     });
     return found;
   }
@@ -190,10 +190,11 @@ class Aligner {
         merger_.add(chain, n, own, followers, slice.trust, rings_.open(i));
       }
     };
-    // The anchor holds the first few rings.
+    // The anchor holds the first few rings. With many photons, fewer of them tell as much.
+    const std::size_t growth = slice.is_anchor && mean_of(slice.levels[0]) > 4 ? 10 : 3;
     std::vector<FrameRange> nested = {slice.range};
     for (std::size_t frames = slice.range.size(); slice.is_anchor && frames > period_;) {
-      frames = whole_periods(frames / 3);
+      frames = whole_periods(frames / growth);
       nested.push_back(timeline_.slice_round(plan_.at, frames) & nested.back());
     }
     FrameRange within = {nested.back().end, nested.back().end};

@@ -50,7 +50,7 @@ std::vector<Band> bands_of(std::vector<Band> pixels) {
   // Motion that is not yet known changes the mean of a band by up to this share.
   constexpr double slack = 0.03;
   const std::size_t count = std::min<std::size_t>(pixels.size() / 32, 8);
-  std::ranges::stable_sort(pixels, {}, &Band::mean);
+  std::ranges::sort(pixels, {}, &Band::mean);
   std::vector<Band> bands;
   for (std::size_t n = 0; n < count; ++n) {
     const std::size_t size = pixels.size() / count;
