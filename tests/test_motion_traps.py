@@ -46,7 +46,7 @@ def test_video_follows_vibration():
         assert rms(misses(hdr, flux[hdr.at])[INNER]) < 1.3
 
 
-@pytest.mark.parametrize("period", [2.5, 3, 4, 5, 6, 8])
+@pytest.mark.parametrize("period", [2.5, 3, 4, 5, 5.2, 6, 8])
 @pytest.mark.parametrize("pixels", [3, 10])
 def test_a_texture_that_repeats_is_right_or_told(period, pixels):
     def grid(shift):
@@ -56,7 +56,8 @@ def test_a_texture_that_repeats_is_right_or_told(period, pixels):
     flux = np.array([grid(pixels * (n - 300) / 600) for n in range(600)])
     hdr, kinds = told(lambda: motion.fuse(Burst(shoot(flux, IDEAL, TIMES), TIMES), IDEAL))
     assert np.mean(abs(misses(hdr, flux[300])) > 5) < 0.02
-    assert (MotionWarning in kinds) == (hdr.coverage.mean() < 0.55)
+    assert MotionWarning in kinds or hdr.coverage.mean() > 0.55
+    assert period < 6 or not kinds
 
 
 def stars(shift):

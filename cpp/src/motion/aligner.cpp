@@ -20,6 +20,14 @@ constexpr float most_camera_speed = 2.5F;
 /// The share of the work that the flow is taken to be, as it cannot be known what will follow.
 constexpr double flow_share = 0.9;
 
+/// 1 if a pixel has under half a count in a slice, and 0 from about two on.
+float dimness_of(const Alignment& flow) {
+  float counts = 0;
+  for (const Plane& sums : flow.merge.sums) counts += mean_of(sums);
+  counts *= static_cast<float>(flow.slice_frames) / mean_of(flow.merge.coarse_frames());
+  return std::clamp(1.3F - 0.6F * counts, 0.0F, 1.0F);
+}
+
 std::optional<SpriteMerge> follow_paths(Footage& footage, std::size_t at, const Alignment& flow,
                                         int threads) {
   const Timeline& timeline = footage.timeline;
@@ -30,24 +38,17 @@ std::optional<SpriteMerge> follow_paths(Footage& footage, std::size_t at, const 
   if (flow.steady_frames > 0) {
     periods = std::clamp<std::size_t>(flow.steady_frames / (3 * period), 1, periods);
   }
+  // In bright light the flow follows jolts by itself, if they can be followed.
+  const bool is_dim = dimness_of(flow) > 0.5F;
+  // Wild ones leave too few frames in the flow's merge to be measured against.
+  const bool may_be_jolted = is_dim && share_below(flow.followed, 1) > 0.5F;
   for (;; periods = (periods + 3) / 4) {
     Steps steps(footage, at, periods * period, threads);
-    std::optional<Sprites> sprites = discover(steps, flow.is_shaky, threads);
-    // Wild jolts leave too few frames in the flow's merge to be measured against.
-    if (!sprites && periods == 1 && share_below(flow.followed, 1) > 0.5F) {
-      sprites = discover(steps, true, threads);
-    }
+    std::optional<Sprites> sprites = discover(steps, is_dim && flow.is_shaky, threads);
+    if (!sprites && periods == 1 && may_be_jolted) sprites = discover(steps, true, threads);
     if (sprites) return merge_sprites(*sprites, footage, threads);
     if (periods == 1) return std::nullopt;
   }
-}
-
-/// 1 if a pixel has under half a count in a slice, and 0 from about two on.
-float dimness_of(const Alignment& flow) {
-  float counts = 0;
-  for (const Plane& sums : flow.merge.sums) counts += mean_of(sums);
-  counts *= static_cast<float>(flow.slice_frames) / mean_of(flow.merge.coarse_frames());
-  return std::clamp(1.3F - 0.6F * counts, 0.0F, 1.0F);
 }
 
 /// In dim light, alignment that has failed badly and nearly everywhere has matched noise, and has
@@ -100,7 +101,9 @@ Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& pl
 }
 
 bool calls_for_paths(const Alignment& alignment) {
-  if (alignment.steady_frames > 0 || is_notable(alignment.followed, 1, 0.02F)) return true;
+  if (alignment.is_aliased || alignment.steady_frames > 0 ||
+      is_notable(alignment.followed, 1, 0.02F))
+    return true;
   const bool is_quick = alignment.is_shaky || alignment.object_speed > most_object_speed ||
                         alignment.camera_speed > most_camera_speed;
   return is_quick && dimness_of(alignment) > 0.9F;
@@ -118,7 +121,12 @@ AlignedImage align_and_merge(Footage& footage, std::size_t at,
   // Rings compare each exposure with itself, so few photons among many exposures show them nothing.
   const bool is_blind =
       footage.timeline.schedule().size() > longest_period && dimness_of(found) > 0.9F;
-  if (is_blind || calls_for_paths(found)) {
+  if (found.is_aliased) {
+    // Paths are found on the same coarse images, and would do no better.
+    found.merge.unresolved = found.followed;
+    found.merge.unresolved.fill(1);
+    found.followed.fill(0);
+  } else if (is_blind || calls_for_paths(found)) {
     if (auto paths = follow_paths(footage, at, found, threads)) {
       take_better(found, std::move(*paths), threads);
     }

@@ -104,8 +104,8 @@ Pair pair_of(const Merge& inner, const Merge& outer, const Footage& footage, int
 /// shows a texture that is too fine for the coarse images.
 Plane fine_squares(const Merge& inner, const Merge& outer, const Pair& coarse, float ratio,
                    int threads) {
-  // Moving a texture by a fraction of a pixel costs it up to a third of its finest contrast.
-  constexpr float texture_doubt = 0.3F;
+  // Moving a texture by a fraction of a pixel costs it up to a quarter of its finest contrast.
+  constexpr float texture_doubt = 0.25F;
   // Pixels differ in gain by up to so much, and the inner merge has had less motion to even that
   // out.
   constexpr float gain_doubt = 0.12F;

@@ -7,7 +7,7 @@ namespace qishdr::detail {
 namespace {
 
 /// The frames that are searched, in each half of the burst.
-constexpr std::size_t sample_frames = 160;
+constexpr std::size_t sample_frames = 256;
 
 /// Two samples of the time in which the longest exposure was taken, since it shows the most.
 std::array<FrameRange, 2> samples_of(const Timeline& timeline) {

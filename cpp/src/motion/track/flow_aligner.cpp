@@ -34,6 +34,32 @@ constexpr std::size_t context_slices = 3;
 /// The way back in time, and the way forwards.
 constexpr std::array<std::size_t, 2> sides = {0, 1};
 
+/// Whether nearly all of a coarse merge's detail repeats within three of its pixels. Slopes and
+/// interpolation both fail on that, and the flow errs too gradually for the rings to see.
+bool is_too_fine(const Merge& coarse) {
+  // The squared bends over the squared slopes: 7 for noise, and 19 for a period of 2.75.
+  constexpr float most_bend = 18;
+  constexpr std::size_t fewest_pixels = 200;
+  Plane image = coarse.sums[0];
+  for_pixels([](float& sum, float count) { sum /= count + 1e-3F; }, image, coarse.counts[0]);
+  image.extend();
+  Plane excess = coarse.blank();
+  for (const std::ptrdiff_t step : {std::ptrdiff_t{1}, image.stride()}) {
+    for_pixels(
+        [](float& to, float before, float own, float after) {
+          const float bend = before + after - 2 * own;
+          to += bend * bend - most_bend * 0.25F * (after - before) * (after - before);
+        },
+        excess, Shifted{image, -step}, image, Shifted{image, step});
+  }
+  // The edge pixels are repeated, which would count as slopes.
+  double total_excess = 0;
+  for (std::size_t y = 1; y + 1 < image.height() && image.width() > 2; ++y) {
+    total_excess += total(excess[y] + 1, image.width() - 2);
+  }
+  return image.height() * image.width() >= fewest_pixels && total_excess > 0;
+}
+
 /// Works outwards from the instant that is shown, in rounds. Each tracks some slices, refines them
 /// and adds their frames to the result. A new exposure starts a new round, so that the result so
 /// far can say what it should look like.
@@ -241,6 +267,9 @@ class Aligner {
     found.followed = view_.followed(found.merge, rings_.kept_share());
     found.slice_frames = length_;
     measure_speeds(found);
+    const bool has_moved =
+        std::max(found.to_start.quantile(0.5), found.to_end.quantile(0.5)) > 0.1F;
+    found.is_aliased = has_moved && is_too_fine(rings_.coarse());
     if (length_ > period_) {
       Forecast forecast(rings_.coarse(), implied_, responses_, pattern_);
       found.jitter = find_jitter(footage_, nearest_, plan_.at, whole_periods(length_ / 10),

@@ -39,6 +39,8 @@ struct Alignment {
   /// that move apart from it.
   float camera_speed = 0;
   float object_speed = 0;
+  /// The scene moves, and is too fine a texture for the flow to be believed.
+  bool is_aliased = false;
   /// The camera goes to and fro within a few slices.
   bool is_shaky = false;
 };
