@@ -19,6 +19,9 @@ constexpr std::size_t cell_side = 4;
 constexpr float seed_radius = 2 * cell_side;
 /// The least coherence of a seed. Among thousands of tries, noise reaches about 1.5.
 constexpr float least_coherence = 1.6F;
+/// With this much, no longer search is tried. Over more steps, a turn bends the motion out of
+/// reach.
+constexpr float enough_coherence = 3;
 
 /// Fast motion needs large pixels, and faint light needs several steps in each image.
 struct Search {
@@ -227,6 +230,7 @@ std::optional<Sprite> find_seed(const Sprites& sprites, const Plane& barren, int
   std::optional<Sprite> seed;
   float most = least_coherence;
   for (const Search search : searches) {
+    if (most > enough_coherence) break;
     const std::vector<Leftover> images = leftovers(steps, left, search);
     if (images.size() < 5) continue;
     const auto pixel = static_cast<float>(1U << search.halvings);
