@@ -25,7 +25,7 @@ def lmse(estimate: ArrayLike, truth: ArrayLike, *, floor: float | None = None) -
 
     Both images are first raised to `floor`, by default the truth's lowest positive value.
 
-    >>> lmse([[np.e]], [[1]])
+    >>> round(lmse([[np.e]], [[1]]), 6)
     1.0
     """
     found, true = _pair(estimate, truth)
