@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace qishdr::detail {
 namespace {
@@ -76,6 +77,71 @@ std::vector<FixedPixel> suspects_in(const Plane& total) {
   return found;
 }
 
+/// The columns of a plane, or its rows.
+struct Lines {
+  const Plane& plane;
+  bool are_columns;
+
+  [[nodiscard]] std::size_t size() const { return are_columns ? plane.width() : plane.height(); }
+  [[nodiscard]] std::size_t length() const { return are_columns ? plane.height() : plane.width(); }
+  [[nodiscard]] FixedPixel pixel(std::size_t line, std::size_t n) const {
+    const auto along = static_cast<std::uint32_t>(n);
+    const auto across = static_cast<std::uint32_t>(line);
+    return are_columns ? FixedPixel{along, across} : FixedPixel{across, along};
+  }
+  /// Of each line, over one of `count` equal parts of its length.
+  [[nodiscard]] std::vector<float> sums(std::size_t part, std::size_t count) const {
+    const std::size_t first = part * length() / count;
+    const std::size_t end = (part + 1) * length() / count;
+    std::vector<float> found(size());
+    if (are_columns) {
+      const auto add = [](float& to, float from) { to += from; };
+      for (std::size_t y = first; y < end; ++y) for_row(size(), add, found.data(), plane[y]);
+    } else {
+      for (std::size_t y = 0; y < size(); ++y) found[y] = total(plane[y] + first, end - first);
+    }
+    return found;
+  }
+};
+
+/// For each line, 1 if it is plainly above the two nearest in most parts of its length, -1 if it is
+/// below them, and otherwise 0.
+std::vector<int> odd_lines(const Lines& lines) {
+  constexpr int parts = 4;
+  std::vector<int> votes(lines.size());
+  for (std::size_t part = 0; part < parts; ++part) {
+    const std::vector<float> sums = lines.sums(part, parts);
+    for (std::size_t n = 0; n < sums.size(); ++n) {
+      const auto [low, high] =
+          std::minmax(sums[n > 0 ? n - 1 : 2], sums[n + 1 < sums.size() ? n + 1 : n - 2]);
+      const float margin = high - low + lone * std::sqrt(positive(high) + 1) + 0.1F * high;
+      votes[n] +=
+          static_cast<int>(sums[n] > high + margin) - static_cast<int>(sums[n] < low - margin);
+    }
+  }
+  for (int& vote : votes) vote /= parts - 1;
+  return votes;
+}
+
+/// The pixels of the columns, or rows, that are odd in the same way both early and late.
+void add_fixed_lines(const Plane& early, const Plane& late, bool are_columns, Plane& is_fixed,
+                     std::vector<FixedPixel>& found) {
+  constexpr std::size_t shortest = 16;
+  const Lines lines = {early, are_columns};
+  if (std::min(lines.size(), lines.length()) < shortest) return;
+  std::vector<int> odd = odd_lines(lines);
+  std::ranges::transform(odd, odd_lines({late, are_columns}), odd.begin(),
+                         [](int before, int after) { return before * after > 0 ? 1 : 0; });
+  // So many are a texture.
+  if (static_cast<std::size_t>(std::ranges::count(odd, 1)) > odd.size() / 8) return;
+  for (std::size_t line = 0; line < odd.size(); ++line) {
+    for (std::size_t n = 0; n < lines.length() && odd[line] == 1; ++n) {
+      const FixedPixel pixel = lines.pixel(line, n);
+      if (std::exchange(is_fixed[pixel.y][pixel.x], 1) == 0) found.push_back(pixel);
+    }
+  }
+}
+
 }  // namespace
 
 float FixedPixel::filled(const Plane& plane) const {
@@ -92,6 +158,9 @@ std::vector<FixedPixel> find_fixed_pixels(const Plane& early, const Plane& late)
   std::vector<FixedPixel> suspects = suspects_in(total);
   Plane is_fixed(total.height(), total.width());
   std::vector<FixedPixel> found;
+  for (const bool are_columns : {false, true}) {
+    add_fixed_lines(early, late, are_columns, is_fixed, found);
+  }
   for (int round = 0; round < rounds; ++round) {
     const std::size_t before = found.size();
     for (FixedPixel pixel : suspects) {

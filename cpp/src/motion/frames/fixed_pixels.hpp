@@ -1,4 +1,5 @@
-// Lone pixels that stay far brighter or darker than their neighbours, as hot and dead ones do.
+// Lone pixels, rows and columns that stay brighter or darker than their neighbours, as hot and dead
+// ones do.
 //
 // They would pass for a scene that stands still, and would be drawn out into streaks if it moves.
 // So they are filled from their neighbours while frames are aligned, and what they had beyond that
