@@ -37,17 +37,18 @@ def gain(clip: NDArray[np.float32], at: int) -> float:
     return 10 * np.log10(min(plain) / ours)
 
 
-def print_clip(path: Path) -> None:
-    halves = (
-        cv2.resize(frame.astype(np.float32), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+def print_clip(path: Path, scale: float) -> None:
+    frames = (
+        cv2.resize(frame.astype(np.float32), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
         for frame in grey_frames(path)
     )
-    clip = np.array(list(halves))
+    clip = np.array(list(frames))
     gains = {at: gain(clip, at) for at in range(_EVERY, len(clip) - _REACH, _EVERY)}
     if not gains:
         raise SystemExit(f"{path} has {len(clip)} frames, and {_EVERY + _REACH + 1} are needed")
     worst = min(gains, key=gains.__getitem__)
-    cells = [path.stem, str(len(gains)), f"{np.mean(list(gains.values())):.2f}"]
+    size = "×".join(map(str, clip.shape[1:]))
+    cells = [path.stem, size, str(len(gains)), f"{np.mean(list(gains.values())):.2f}"]
     cells += [f"{gains[worst]:.2f}", str(worst), "≥ 0", "met" if gains[worst] >= 0 else "MISSED"]
     print(f"| {' | '.join(cells)} |", flush=True)
 
@@ -58,10 +59,11 @@ def main() -> None:
     folder = parser.parse_args().clips
     if not (paths := sorted(folder.glob("*.mp4"))):
         raise SystemExit(f"there are no .mp4 files in {folder}")
-    print("\n| Clip | Instants | Mean gain | Least gain | At frame | Target | |")
-    print("|---" * 7 + "|")
+    print("\n| Clip | Size | Instants | Mean gain | Least gain | At frame | Target | |")
+    print("|---" * 8 + "|")
     for path in paths:
-        print_clip(path)
+        for scale in (1, 0.5):
+            print_clip(path, scale)
 
 
 if __name__ == "__main__":

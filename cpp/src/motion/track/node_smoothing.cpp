@@ -95,7 +95,7 @@ std::vector<Evidence> pooled_evidence(std::span<Slice* const> slices, std::span<
   return pooled;
 }
 
-/// How much better the paths round each node explain the slices than rest does. With
+/// How much better the path of each node explains the slices than rest does. With
 /// `any_place`, a node may rest at any fixed shift.
 Plane gains_of_moving(std::span<Slice* const> slices, bool any_place, int threads) {
   Plane gains(slices[0]->flow.rows(), slices[0]->flow.columns());
@@ -114,11 +114,12 @@ Plane gains_of_moving(std::span<Slice* const> slices, bool any_place, int thread
       gains[row][column] = std::clamp(gain, -10.0F, 300.0F);  // One node must not decide for many.
     }
   });
-  return box_mean<2>(gains);
+  return gains;
 }
 
-/// Fades the nodes' own motion out where its gain is little more than chance gives.
-void keep_plain_motion(std::span<Slice* const> slices, Plane kept, float by_chance) {
+/// Fades the nodes' own motion out where the gains round them are little more than chance gives.
+void keep_plain_motion(std::span<Slice* const> slices, const Plane& gains, float by_chance) {
+  Plane kept = box_mean<2>(gains);
   for_pixels(
       [by_chance](float& gain) { gain = std::clamp(2 * (gain / by_chance - 1), 0.0F, 1.0F); },
       kept);
@@ -194,7 +195,11 @@ void smooth_nodes_in_time(std::span<Slice* const> slices, int threads) {
   });
   // On a still scene, the gains are about half of this.
   const float by_chance = 0.4F * static_cast<float>(slices.size()) + 2;
-  keep_plain_motion(slices, gains_of_moving(slices, true, threads), by_chance);
+  const Plane gains = gains_of_moving(slices, true, threads);
+  // Where most of a scene departs from the camera's motion, the rest is not likely to follow it. In
+  // a rigid scene, over half of the gains are well below `by_chance`.
+  const float rigid = share_below(window_mean<2>(gains), 0.7F * by_chance);
+  keep_plain_motion(slices, gains, by_chance * std::clamp(3 * rigid - 0.5F, 0.05F, 1.0F));
 }
 
 void settle_nodes(std::span<Slice* const> slices, int threads) {
