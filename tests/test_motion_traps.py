@@ -57,6 +57,7 @@ def test_a_texture_that_repeats_is_right_or_told(period, pixels):
     hdr, kinds = told(lambda: motion.fuse(Burst(shoot(flux, IDEAL, TIMES), TIMES), IDEAL))
     assert np.mean(abs(misses(hdr, flux[300])) > 5) < 0.02
     assert MotionWarning in kinds or hdr.coverage.mean() > 0.55
+    assert MotionWarning not in kinds or hdr.coverage.mean() < 0.3
     assert period < 6 or not kinds
 
 
@@ -89,6 +90,32 @@ def test_unmapped_dead_pixels_do_not_streak():
     flux, sensor = 20 * panned(), Sensor(bits=8)
     hdr = motion.fuse(Burst(shoot(flux * alive, sensor), 1), sensor)
     assert np.mean((hdr.flux / flux[90])[INNER][alive[INNER]]) == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("line", "gain"), [(np.s_[30], 0), (np.s_[:, 25], 0), (np.s_[:, 0], 0.5), (np.s_[-1], 2)]
+)
+def test_unmapped_rows_and_columns_stay_in_place(line, gain):
+    gains = np.ones(SHAPE)
+    gains[line] = gain
+    flux = panned(SHAPE, 600, 10)
+    hdr = motion.fuse(Burst(shoot(flux * gains, IDEAL, TIMES), TIMES), IDEAL)
+    assert np.mean(abs(misses(hdr, flux[300]))[gains == 1] > 5) < 0.001
+    assert hdr.flux[line].mean() / flux[300][line].mean() == pytest.approx(gain, abs=0.15)
+
+
+def test_half_a_scene_that_sways_leaves_the_other_half_sharp():
+    """The camera's motion that fits best is then true of neither half."""
+    sensor, shape = Sensor(bits=3), (72, 88)
+    is_left = np.arange(shape[1]) < 44
+    flux = np.array(
+        [np.where(is_left, texture(shape), texture(shape, 0, 0.5 * n)) for n in range(-5, 6)]
+    )
+    flux *= 2.6 / flux.mean()
+    frames = shoot(flux, sensor)
+    aligned = motion.fuse(Burst(frames, 1), sensor, denoise=True)
+    plain = qishdr.fuse(Burst(frames, 1).brackets(), sensor, denoise=True)
+    assert rms((aligned.flux - flux[5])[:, :40]) < 1.1 * rms((plain.flux - flux[5])[:, :40])
 
 
 @pytest.mark.parametrize("video", [False, True])

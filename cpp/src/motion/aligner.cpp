@@ -17,6 +17,8 @@ constexpr float most_jitter = 0.1F;
 /// In coarse pixels a slice. In dim light the flow blurs what is quicker, too little to be seen.
 constexpr float most_object_speed = 0.8F;
 constexpr float most_camera_speed = 2.5F;
+/// A path that is a little off can lose its farthest frames, which is no reason for a warning.
+constexpr float plainly_unfollowed = 0.85F;
 /// The share of the work that the flow is taken to be, as it cannot be known what will follow.
 constexpr double flow_share = 0.9;
 
@@ -100,10 +102,12 @@ Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& pl
   return found;
 }
 
+bool has_gaps(const Plane& followed, std::size_t steady_frames) {
+  return steady_frames > 0 || is_notable(followed, 1, 0.02F);
+}
+
 bool calls_for_paths(const Alignment& alignment) {
-  if (alignment.is_aliased || alignment.steady_frames > 0 ||
-      is_notable(alignment.followed, 1, 0.02F))
-    return true;
+  if (alignment.is_aliased || has_gaps(alignment.followed, alignment.steady_frames)) return true;
   const bool is_quick = alignment.is_shaky || alignment.object_speed > most_object_speed ||
                         alignment.camera_speed > most_camera_speed;
   return is_quick && dimness_of(alignment) > 0.9F;
@@ -123,6 +127,7 @@ AlignedImage align_and_merge(Footage& footage, std::size_t at,
       footage.timeline.schedule().size() > longest_period && dimness_of(found) > 0.9F;
   if (found.is_aliased) {
     // Paths are found on the same coarse images, and would do no better.
+    found.merge = merge_plain_window(footage, at, threads);
     found.merge.unresolved = found.followed;
     found.merge.unresolved.fill(1);
     found.followed.fill(0);
@@ -134,7 +139,7 @@ AlignedImage align_and_merge(Footage& footage, std::size_t at,
   }
   fixed.put_back(found.merge, footage.responses);
   report(1);
-  return {std::move(found.merge), share_below(found.followed, 1)};
+  return {std::move(found.merge), share_below(found.followed, plainly_unfollowed)};
 }
 
 }  // namespace qishdr::detail

@@ -10,6 +10,9 @@ namespace qishdr::detail {
 Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& plan,
                                        const std::function<void(double)>& progress, int threads);
 
+/// Whether the rings or the slices' trust have turned away a notable part of the frames.
+bool has_gaps(const Plane& followed, std::size_t steady_frames);
+
 /// Whether the flow has left enough unexplained that paths are worth a search.
 bool calls_for_paths(const Alignment& alignment);
 

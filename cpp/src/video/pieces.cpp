@@ -74,9 +74,7 @@ class Joiner {
     add_matched(window, rings.open());
     rings.note(window.size() - own.size(), 0);
 
-    Alignment joined;
-    joined.steady_frames = rings.steady_frames();
-    joined.merge = std::move(rings.finish()[0]);
+    Merge joined = std::move(rings.finish()[0]);
     View view(footage_.reader.colours());
     const auto share_of = [&](const Slice& slice) {
       return static_cast<float>((slice.range & window).size()) / static_cast<float>(window.size());
@@ -85,12 +83,12 @@ class Joiner {
       view.add(slice.flow.camera,
                share_of(slice) * static_cast<float>(footage_.timeline.sensor_frames()));
     }
-    joined.followed = view.followed(joined.merge, rings.kept_share());
-    if (calls_for_paths(joined)) return std::nullopt;
+    if (has_gaps(view.followed(joined, rings.kept_share()), rings.steady_frames()))
+      return std::nullopt;
     for (const Piece* piece : pieces_) {
-      piece->fixed.put_back(joined.merge, footage_.responses, share_of(piece->slice));
+      piece->fixed.put_back(joined, footage_.responses, share_of(piece->slice));
     }
-    return std::move(joined.merge);
+    return joined;
   }
 
  private:

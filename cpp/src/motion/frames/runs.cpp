@@ -10,13 +10,15 @@
 
 namespace qishdr::detail {
 
-Plane total_of(const Run& run) {
+Plane total_of(const Run& run, std::optional<std::size_t> colour) {
+  const std::size_t colours = run.sums.size() / run.frames.size();
   Plane total;
-  for (const Plane& plane : run.sums) {
+  for (std::size_t i = 0; i < run.sums.size(); ++i) {
+    if (run.frames[i / colours] == 0 || (colour && *colour != i % colours)) continue;
     if (total.empty()) {
-      total = plane;
-    } else if (!plane.empty()) {
-      total.add(plane, 1);
+      total = run.sums[i];
+    } else {
+      total.add(run.sums[i], 1);
     }
   }
   return total;

@@ -1,6 +1,7 @@
 // Reads runs of frames as planes of counts, with the sensor's own pattern taken out.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <tuple>
 #include <vector>
@@ -22,6 +23,8 @@ struct Colours {
   [[nodiscard]] std::size_t count() const { return shape.channels * period * period; }
   [[nodiscard]] std::size_t height() const { return (shape.height + period - 1) / period; }
   [[nodiscard]] std::size_t width() const { return (shape.width + period - 1) / period; }
+  /// Zeros, at half the size of a plane.
+  [[nodiscard]] Plane coarse_blank() const { return {half(height()), half(width())}; }
 
   /// The samples of one row of a plane: `size` of them, `step` apart. A mosaic of odd size has
   /// fewer than the plane has room for.
@@ -48,8 +51,8 @@ struct Run {
   bool has_smooth_gains = false;
 };
 
-/// The sum of the planes that the run has.
-Plane total_of(const Run& run);
+/// The sum over the run's exposures, of one colour or of all.
+Plane total_of(const Run& run, std::optional<std::size_t> colour = std::nullopt);
 
 class RunReader {
  public:

@@ -19,14 +19,6 @@ std::array<FrameRange, 2> samples_of(const Timeline& timeline) {
   return {{{all.first + gap, all.first + gap + size}, {all.end - gap - size, all.end - gap}}};
 }
 
-Plane total_of(const Run& run, std::size_t colour, const Colours& colours) {
-  Plane total(colours.height(), colours.width());
-  for (std::size_t m = 0; m < run.frames.size(); ++m) {
-    if (run.frames[m] > 0) total.add(run.sums[m * colours.count() + colour], 1);
-  }
-  return total;
-}
-
 }  // namespace
 
 FixedLight::FixedLight(Footage& footage, int threads) {
@@ -39,7 +31,7 @@ FixedLight::FixedLight(Footage& footage, int threads) {
     reader.read({&samples[n], 1}, {&runs[n], 1}, threads);
   std::vector<std::vector<FixedPixel>> fixed(colours.count());
   for (std::size_t c = 0; c < colours.count(); ++c) {
-    fixed[c] = find_fixed_pixels(total_of(runs[0], c, colours), total_of(runs[1], c, colours));
+    fixed[c] = find_fixed_pixels(total_of(runs[0], c), total_of(runs[1], c));
   }
   if (std::ranges::all_of(fixed, [](const auto& pixels) { return pixels.empty(); })) return;
 

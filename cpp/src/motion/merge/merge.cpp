@@ -26,8 +26,8 @@ std::size_t runs_for(FrameRange frames, float distance) {
 
 Merge::Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, bool with_gains)
     : kind(merge_kind), colours(image.count()) {
-  const Plane zeros = kind == Kind::fine ? Plane(image.height(), image.width())
-                                         : Plane(half(image.height()), half(image.width()));
+  const Plane zeros =
+      kind == Kind::fine ? Plane(image.height(), image.width()) : image.coarse_blank();
   counts.assign(exposure_count, zeros);
   sums.assign(exposure_count * colours, zeros);
   if (kind == Kind::fine) noise = counts;

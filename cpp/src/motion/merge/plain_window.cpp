@@ -1,15 +1,12 @@
 #include "motion/merge/plain_window.hpp"
 
-#include <algorithm>
-
 #include "motion/merge/rings.hpp"
 
 namespace qishdr::detail {
 
 Merge merge_plain_window(Footage& footage, std::size_t at, int threads) {
   const Timeline& timeline = footage.timeline;
-  const Colours& colours = footage.reader.colours();
-  Plane trust(half(colours.height()), half(colours.width()));
+  Plane trust = footage.reader.colours().coarse_blank();
   trust.fill(1);
   trust.extend();
   const Flow rest;
@@ -17,18 +14,12 @@ Merge merge_plain_window(Footage& footage, std::size_t at, int threads) {
   const AlignedRun aligned = {&run, &rest, &trust};
   Rings rings(footage, 1, threads, Proof::slight);
   const std::size_t period = timeline.period(at, longest_period);
-  const FrameRange core = timeline.slice_round(at, period);
-  FrameRange within = {at, at};
-  for (std::size_t reach = 0; within.size() < timeline.size(); reach = Rings::next_reach(reach)) {
-    const FrameRange ring = core.widened(reach * period, timeline.size());
-    for (const FrameRange side : {FrameRange{ring.first, within.first}, {within.end, ring.end}}) {
-      if (side.size() == 0) continue;
-      footage.reader.read({&side, 1}, {&run, 1}, threads);
-      rings.open().add({&aligned, 1}, {}, footage.reader.gains(), threads);
-    }
-    rings.note(ring.size() - within.size(), timeline.size() - ring.size());
-    within = ring;
-  }
+  rings.fill(timeline.slice_round(at, period), period, timeline.size(), timeline.size(),
+             [&](FrameRange frames) {
+               footage.reader.read({&frames, 1}, {&run, 1}, threads);
+               rings.open().add({&aligned, 1}, {}, footage.reader.gains(), threads);
+               return frames.size();
+             });
   return std::move(rings.finish()[0]);
 }
 

@@ -12,7 +12,7 @@ Rings::Rings(const Footage& footage, std::size_t parts, int threads, Proof proof
       threads_(threads),
       proof_(proof),
       open_(parts, footage.blank_merge()),
-      refused_(half(footage.reader.colours().height()), half(footage.reader.colours().width())) {}
+      refused_(footage.reader.colours().coarse_blank()) {}
 
 void Rings::note(std::size_t frames, std::size_t left) {
   open_frames_ += frames;
@@ -20,6 +20,20 @@ void Rings::note(std::size_t frames, std::size_t left) {
   const bool is_enough =
       2 * open_frames_ >= 3 * inner_frames_ && 5 * left >= inner_frames_ + open_frames_;
   if (is_enough || left == 0) close();
+}
+
+void Rings::fill(FrameRange core, std::size_t unit, std::size_t size, std::size_t frames,
+                 const std::function<std::size_t(FrameRange)>& add) {
+  FrameRange within = {core.first, core.first};
+  for (std::size_t reach = 0; frames > 0; reach = 5 * reach / 2 + 1) {
+    const FrameRange ring = core.widened(reach * unit, size);
+    std::size_t added = 0;
+    for (const FrameRange side : {FrameRange{ring.first, within.first}, {within.end, ring.end}}) {
+      if (side.size() > 0) added += add(side);
+    }
+    note(added, frames -= added);
+    within = ring;
+  }
 }
 
 void Rings::close() {

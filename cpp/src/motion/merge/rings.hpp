@@ -6,7 +6,7 @@
 // looks like what is within it.
 #pragma once
 
-#include <span>
+#include <functional>
 #include <vector>
 
 #include "motion/merge/difference.hpp"
@@ -18,14 +18,16 @@ class Rings {
   /// `parts` is the number of merges that are kept apart, and judged as one.
   Rings(const Footage& footage, std::size_t parts, int threads, Proof proof = Proof::plain);
 
-  /// How far the next ring should reach from the instant, in any unit.
-  static std::size_t next_reach(std::size_t reach) { return 5 * reach / 2 + 1; }
-
   /// Takes the frames of the ring that is open.
   [[nodiscard]] Merge& open(std::size_t part = 0) { return open_[part]; }
   /// Notes that the open ring has gained these frames, and closes it if that is enough. `left` more
   /// will follow.
   void note(std::size_t frames, std::size_t left);
+  /// Walks outwards from `core`, by multiples of `unit`, over `size` items that hold `frames`
+  /// frames. `add` is given each range of items to put in the open ring, and returns its number of
+  /// frames.
+  void fill(FrameRange core, std::size_t unit, std::size_t size, std::size_t frames,
+            const std::function<std::size_t(FrameRange)>& add);
 
   /// All that has been added, with the open ring as it is.
   [[nodiscard]] Merge so_far() const;

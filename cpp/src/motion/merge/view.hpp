@@ -22,7 +22,7 @@ inline bool is_notable(const Plane& plane, float level, float share) {
 
 class View {
  public:
-  explicit View(const Colours& colours) : frames_(half(colours.height()), half(colours.width())) {}
+  explicit View(const Colours& colours) : frames_(colours.coarse_blank()) {}
 
   /// Counts that many frames wherever the camera's motion leaves a pixel in view.
   void add(const Affine& camera, float frames);

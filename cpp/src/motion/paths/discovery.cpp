@@ -1,7 +1,6 @@
 #include "motion/paths/discovery.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "motion/paths/fitting.hpp"
 #include "motion/paths/growth.hpp"
@@ -17,6 +16,10 @@ constexpr std::size_t most_failures = 2;
 /// What a sprite must explain, in variances: in all, and for each pixel that it covers.
 constexpr double least_gain = 150;
 constexpr double least_gain_a_pixel = 0.1;
+/// The pixels by which an outline may move when it is fitted again, and after the light has
+/// changed.
+constexpr std::size_t usual_margin = 4;
+constexpr std::size_t wide_margin = 12;
 
 Plane whole(Plane blank) {
   blank.fill(1);
@@ -24,7 +27,7 @@ Plane whole(Plane blank) {
 }
 
 /// Fits every sprite once more, and drops those that cover nothing.
-void settle(Sprites& sprites, std::size_t margin, int threads) {
+void settle(Sprites& sprites, int threads, std::size_t margin = usual_margin) {
   paint(sprites, 0, threads);
   for (std::size_t k = 1; k < sprites.all.size();) {
     paint_and_outline(sprites, k, margin, threads);
@@ -53,7 +56,7 @@ Sprites moved_back(Sprites sprites, std::size_t k, int threads) {
     all[1].set_cover(std::move(rest));
     all[0].set_cover(whole(all[0].cover));
   }
-  for (int round = 0; round < 2; ++round) settle(sprites, 4, threads);
+  for (int round = 0; round < 2; ++round) settle(sprites, threads);
   return sprites;
 }
 
@@ -88,7 +91,7 @@ void take_out_shading(Steps& steps, Sprites& sprites, int threads) {
     const Plane shading = find_shading(sprites, threads);
     if (shading.empty()) return;
     steps.unshade(shading, threads);
-    settle(sprites, 12, threads);
+    settle(sprites, threads, wide_margin);
     steer_all(sprites, threads);
   }
 }
@@ -99,10 +102,10 @@ bool adopt(Steps& steps, Sprites& sprites, Sprite seed, int threads) {
   more.all.push_back(std::move(seed));
   if (!grow(more, threads)) return false;
   const double area = more.all.back().area();
-  settle(more, 4, threads);
+  settle(more, threads);
   Sprites before = sprites;
   set_level(before, more.level);
-  if (before.level != sprites.level) settle(before, 4, threads);
+  if (before.level != sprites.level) settle(before, threads);
   const double gain = gain_over(more, before, threads);
   if (more.all.size() <= sprites.all.size() || gain < least_gain + least_gain_a_pixel * area)
     return false;
@@ -110,11 +113,11 @@ bool adopt(Steps& steps, Sprites& sprites, Sprite seed, int threads) {
   take_out_shading(steps, more, threads);
   if (more.level != sprites.level) {
     set_level(more, sprites.level);
-    settle(more, 4, threads);
+    settle(more, threads);
   }
   for (int round = 0; round < 2; ++round) {
     steer_all(more, threads);
-    settle(more, 4, threads);
+    settle(more, threads);
   }
   sprites = std::move(more);
   return true;
@@ -138,7 +141,7 @@ void go_on(Steps& steps, Sprites& sprites, int threads) {
       lengthen(sprites, k, threads);
     }
     set_level(sprites, level);
-    settle(sprites, 4, threads);
+    settle(sprites, threads);
   }
 }
 
@@ -171,12 +174,12 @@ std::optional<Sprites> discover(Steps& steps, bool is_shaky, int threads) {
   // Large sprites have told their paths well enough already.
   const auto is_small = [](const Sprite& sprite) { return sprite.area() < 8 * large_area; };
   if (std::ranges::any_of(sprites.all, is_small)) {
-    settle(sprites, 4, threads);
+    settle(sprites, threads);
     for (std::size_t k = 0; k < sprites.all.size(); ++k) {
       if (is_small(sprites.all[k])) steer(sprites, k, threads);
     }
   }
-  if (sprites.all.size() > 1) settle(sprites, 4, threads);
+  if (sprites.all.size() > 1) settle(sprites, threads);
   return sprites;
 }
 

@@ -41,15 +41,9 @@ class SpriteMerger {
         rings_(footage, 1, threads) {}
 
   SpriteMerge run() {
-    std::size_t left = frames_of({0, steps_.size()}).size();
-    const std::size_t anchor = steps_.anchor();
-    StepRange within = {anchor, anchor};
-    for (std::size_t reach = 0; left > 0; reach = Rings::next_reach(reach)) {
-      const StepRange ring = StepRange{anchor, anchor + 1}.widened(reach, steps_.size());
-      const std::size_t frames = add({ring.first, within.first}) + add({within.end, ring.end});
-      rings_.note(frames, left -= frames);
-      within = ring;
-    }
+    rings_.fill({steps_.anchor(), steps_.anchor() + 1}, 1, steps_.size(),
+                frames_of({0, steps_.size()}).size(),
+                [this](StepRange steps) { return add(steps); });
     SpriteMerge found = {std::move(rings_.finish()[0]), steps_.blank(0), steps_.blank(0),
                          steps_.blank(0)};
     for (std::size_t k = 0; k < shares_.size(); ++k) describe(k, found);
@@ -86,7 +80,6 @@ class SpriteMerger {
 
   /// Returns the number of frames in these steps.
   std::size_t add(StepRange steps) {
-    if (steps.size() == 0) return 0;
     std::vector<Part> parts;
     for (std::size_t n = steps.first; n < steps.end; ++n) {
       const FrameRange span = steps_[n].span;
