@@ -37,9 +37,9 @@ endfunction()
 
 add_library(qishdr
   cpp/src/c_api/boundary.cpp
+  cpp/src/c_api/bursts.cpp
   cpp/src/c_api/interruption.cpp
   cpp/src/c_api/live_video.cpp
-  cpp/src/c_api/moving_scenes.cpp
   cpp/src/c_api/options.cpp
   cpp/src/c_api/pictures.cpp
   cpp/src/c_api/still_scenes.cpp
@@ -58,6 +58,11 @@ add_library(qishdr
   cpp/src/fuse/few_frames.cpp
   cpp/src/fuse/fusion.cpp
   cpp/src/fuse/inspection.cpp
+  cpp/src/fuse/ratio.cpp
+  cpp/src/light/fit.cpp
+  cpp/src/light/groups.cpp
+  cpp/src/light/model.cpp
+  cpp/src/light/sample.cpp
   cpp/src/likelihood/draws.cpp
   cpp/src/likelihood/error_tables.cpp
   cpp/src/likelihood/intervals.cpp
@@ -125,7 +130,9 @@ add_library(qishdr
   cpp/src/simulate/variates.cpp
   cpp/src/sum/accumulator.cpp
   cpp/src/sum/analogue.cpp
+  cpp/src/sum/burst_sums.cpp
   cpp/src/sum/frame_sum.cpp
+  cpp/src/sum/frame_totals.cpp
   cpp/src/sum/frames_last.cpp
   cpp/src/sum/two_level.cpp
   cpp/src/tables/baselines.cpp
@@ -146,8 +153,11 @@ add_library(qishdr
   cpp/src/video/frame_queue.cpp
   cpp/src/video/handover.cpp
   cpp/src/video/live.cpp
+  cpp/src/video/live_stream.cpp
+  cpp/src/video/loss_watch.cpp
   cpp/src/video/pieces.cpp
-  cpp/src/video/summed_video.cpp
+  cpp/src/video/sliding_sums.cpp
+  cpp/src/video/window_checks.cpp
   cpp/src/video/windows.cpp)
 qishdr_compile_by_folder(qishdr)
 add_library(qishdr::qishdr ALIAS qishdr)
@@ -206,13 +216,14 @@ if(QISHDR_PYTHON)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS
+    cpp/bindings/bursts.cpp
     cpp/bindings/fusion.cpp
     cpp/bindings/mapping.cpp
     cpp/bindings/module.cpp
-    cpp/bindings/motion.cpp
     cpp/bindings/pictures.cpp
     cpp/bindings/reading.cpp
-    cpp/bindings/theory.cpp)
+    cpp/bindings/theory.cpp
+    cpp/bindings/video.cpp)
   qishdr_compile_by_folder(_core)
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE qishdr)

@@ -71,7 +71,7 @@ def only(report, code):
 def test_a_sound_capture_passes_every_check(check):
     report = check(film(), FLAGS + " --strict")
     assert report["findings"] == report["not_checked"] == report["warnings"] == []
-    assert len(report["passed"]) == 8
+    assert len(report["passed"]) == 9
 
 
 TEXTURE = 10 ** np.random.default_rng(2).uniform(1, 4, (40, 40))

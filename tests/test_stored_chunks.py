@@ -70,7 +70,7 @@ def test_tiles_of_padded_colour_rows_add_to_earlier_sums():
 
 @pytest.mark.parametrize("sizes", CHUNKINGS)
 def test_uneven_chunks_in_time_order(sizes):
-    stream = qishdr.Burst(da.from_array(FRAMES, sizes), 1)._segments[0].stream
+    stream = qishdr.Burst(da.from_array(FRAMES, sizes), 1)._recording.segments[0].stream
     found = np.concatenate(list(stream.stored(range(2, 11, 2), 1)))
     np.testing.assert_array_equal(found, FRAMES[2:11:2])
 

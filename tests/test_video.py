@@ -6,6 +6,7 @@ import dask
 import dask.array as da
 import h5py
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -228,10 +229,12 @@ class TestLive:
 
     @pytest.mark.parametrize("align", [True, False])
     def test_old_frames_are_let_go(self, align):
-        live = motion.Live(1, ONE_BIT, every=40, window=120, align=align)
-        for _ in range(30):
-            live.add(FRAMES[:50:2, :8, :8])
-        assert sum(len(segment.frames) for segment in live._segments) < 200
+        live = motion.Live(1, ONE_BIT, every=1000, window=12, align=align)
+        chunk, memory = np.tile(FRAMES[::2], (5, 2, 2)), []
+        for _ in range(20):
+            live.add(chunk)
+            memory.append(psutil.Process().memory_info().rss)
+        assert memory[-1] - memory[4] < 5 * chunk.nbytes
 
 
 class TestBadInput:

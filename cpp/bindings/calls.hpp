@@ -122,14 +122,9 @@ inline qishdr::Denoiser denoiser_of(const py::object& function) {
   };
 }
 
-inline std::optional<std::pair<std::size_t, std::size_t>> pair_of(
-    const std::optional<qishdr::ExposureConflict>& conflict) {
-  if (!conflict) return std::nullopt;
-  return std::pair(conflict->longer, conflict->shorter);
-}
-
+void bind_bursts(py::module_& module);
 void bind_fusion(py::module_& module);
-void bind_motion(py::module_& module);
 void bind_pictures(py::module_& module);
 void bind_reading(py::module_& module);
 void bind_theory(py::module_& module);
+void bind_video(py::module_& module);

@@ -1,6 +1,8 @@
 #include "qishdr/fusion.hpp"
 
 #include "calls.hpp"
+#include "fuse/conflict.hpp"
+#include "fuse/ratio.hpp"
 #include "qishdr/colour.hpp"
 
 using namespace qishdr;
@@ -82,6 +84,18 @@ void bind_fusion(py::module_& module) {
     });
     return out;
   });
+  module.def("exposure_ratio", [](const Sensor& sensor, const Pairs& pairs, const Arrays& counts,
+                                  int threads) {
+    const auto views = counts_views(counts, counts.at(0));
+    const auto schedule = schedule_of(pairs);
+    const Shape shape = shape_of(counts[0]);
+    const auto found = released([&] {
+      return detail::measure_ratio(
+          sensor, {schedule.at(0), {views.at(0), shape}}, {schedule.at(1), {views.at(1), shape}},
+          detail::sample_places(shape.size(), shape.size(), nullptr), threads);
+    });
+    return std::pair(found.ratio, found.error);
+  });
   py::class_<Disagreement>(module, "Disagreement")
       .def_readonly("longer", &Disagreement::longer)
       .def_readonly("shorter", &Disagreement::shorter)
@@ -107,11 +121,9 @@ void bind_fusion(py::module_& module) {
             processing.strength = strength;
             processing.denoiser = denoiser_of(denoiser);
             const auto views = counts_views(counts, out);
-            const auto conflict = released([&] {
+            released([&] {
               self.fuse(views, shape_of(out), {out.mutable_data()}, processing, threads);
-              return self.find_conflict(views, shape_of(out), processing);
             });
-            return pair_of(conflict);
           },
           py::arg(), py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg())
       .def("sigma",

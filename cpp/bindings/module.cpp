@@ -110,12 +110,14 @@ PYBIND11_MODULE(_core, module) {
   module.def("has_openmp", has_openmp);
   module.def("default_threads", default_threads);
   module.attr("MAX_COUNT") = limits::max_count;
+  module.attr("MAX_BRACKETS") = limits::brackets;
   module.attr("EXPOSURE_RANGE") = std::pair(limits::shortest_exposure, limits::longest_exposure);
   module.attr("MAX_SUM") = limits::sum;
   bind_theory(module);
   bind_accumulator(module);
   bind_fusion(module);
-  bind_motion(module);
+  bind_bursts(module);
+  bind_video(module);
   bind_pictures(module);
   bind_reading(module);
   bind_simulation(module);

@@ -31,6 +31,8 @@ from ._warnings import (
 if _typing.TYPE_CHECKING:
     from . import calibrate, io, metrics, motion, plot, theory
     from . import dask as dask
+    from ._checkup.examine import check
+    from ._checkup.report import Report
     from .io import read_bracket, read_burst, read_calibration, read_capture
 
 __version__ = _core.version()
@@ -46,11 +48,13 @@ __all__ = [
     "HDRImage",
     "MotionWarning",
     "QishdrWarning",
+    "Report",
     "Sensor",
     "SensorWarning",
     "accumulate",
     "build_info",
     "calibrate",
+    "check",
     "fuse",
     "io",
     "metrics",
@@ -72,6 +76,11 @@ def __getattr__(name: str) -> _typing.Any:
     """Load a topic module on first use."""
     if name in ("read_bracket", "read_burst", "read_calibration", "read_capture"):
         return getattr(__getattr__("io"), name)
+    if name in ("check", "Report"):
+        examine = _importlib.import_module(f"{__name__}._checkup.examine")
+        globals().update(check=examine.check, Report=examine.Report)
+        _pickles.publish(globals())
+        return globals()[name]
     # A star import must work without Dask, so it is not in __all__.
     if name in (*__all__, "dask"):
         return _importlib.import_module(f"{__name__}.{name}")

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _calibration, _core
+from ._binning import Blocks, largest_factor
 from ._calibration import Calibration
 from ._colour import mosaics
 from ._files import archives
 from ._files.deflate import Compression
-from ._frames.binning import Blocks, largest_factor
 from ._sensor import SoftCounting, core_sensor, describe_counting
 from ._validation import checks, durations
 from ._validation.checks import Counts

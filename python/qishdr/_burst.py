@@ -3,35 +3,23 @@
 import functools
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._accumulate import Accumulator
-from ._bracket import Bracket, changed, photons
+from ._bracket import Bracket, photons
 from ._colour import mosaics
-from ._frames import arrays
+from ._frames import arrays, change
 from ._frames.cycle import Cycle
-from ._frames.lighting import FOR_SUMS, Groups
-from ._frames.series import Packing
-from ._frames.stream import Encoding, Progress, Stream, Watcher
-from ._sensor import Sensor, check_counting, core_sensor, describe_counting
+from ._frames.encoding import Encoding
+from ._frames.recording import Recording
+from ._frames.stream import Segment, Stream
+from ._sensor import Sensor, check_counting, core_sensor
 from ._validation import checks, durations
 
 Exposures = durations.Duration | Iterable[durations.Duration]
-
-
-@dataclass(frozen=True)
-class Segment:
-    """Some frames of one stream."""
-
-    stream: Stream
-    cycle: Cycle
-    frames: range
-    #: Gives a public call that makes a burst with these frames, and the slice of it that they are.
-    recipe: Callable[[range], tuple[Callable[[], "Burst"], slice]]
 
 
 class Burst:
@@ -47,6 +35,8 @@ class Burst:
         run_length: The number of frames in a row that have the same exposure.
         readout: The time that each frame takes besides its exposure. By default, frames are
             evenly spaced in time.
+        lost: For each frame that the camera lost, the number of the next one in `frames`. The
+            exposures and times then stay right. `check` finds them.
         packed, width, bit_order, gain, offset, max_count, sensor, bayer: As for `accumulate`.
 
     >>> burst = Burst(np.ones((6, 4, 5), bool), ["1ms", "10us"])
@@ -61,6 +51,7 @@ class Burst:
         *,
         run_length: int = 1,
         readout: durations.Duration | None = None,
+        lost: Iterable[int] | None = None,
         packed: bool = False,
         width: int | None = None,
         bit_order: Literal["big", "little"] = "big",
@@ -81,29 +72,28 @@ class Burst:
             "sensor": sensor,
             "bayer": bayer,
         }
-        checked = Accumulator(1, **options)
-        stack = arrays.stack_of(array)
-        checked._image_shape(array)
-        packing = packed and Packing(bit_order, width)
-        stream = Stream([stack], Encoding(packing, checked._analogue, bayer=bayer))
+        encoding, stack = Encoding.of_arrays(**options), arrays.stack_of(array)
+        encoding.image_shape(array)
+        cycle = cycle.losing(lost, len(stack))
         recipe = functools.partial(_array_recipe, array, cycle, options)
-        self._segments: tuple[Segment, ...] = (Segment(stream, cycle, range(len(stack)), recipe),)
+        segment = Segment(Stream([stack], encoding), cycle, range(len(stack)), recipe)
+        self._recording = Recording((segment,))
 
     @property
     def shape(self) -> tuple[int, ...]:
         """That of one frame: (H, W) or (H, W, C)."""
-        return self._segments[0].stream.shape
+        return self._recording.shape
 
     @property
     def bayer(self) -> mosaics.Pattern | None:
         """The pattern, if the frames are a colour mosaic."""
-        return self._segments[0].stream.bayer
+        return self._recording.bayer
 
     def __len__(self) -> int:
-        return sum(len(segment.frames) for segment in self._segments)
+        return len(self._recording)
 
     def __repr__(self) -> str:
-        exposures = ", ".join(f"{exposure:g}" for exposure in self._exposures())
+        exposures = ", ".join(f"{exposure:g}" for exposure in self._recording.exposures)
         return f"Burst(frames={len(self)}, shape={self.shape}, exposures=[{exposures}])"
 
     @overload
@@ -117,42 +107,28 @@ class Burst:
             return photons(self[which : which + 1 or None].brackets()[0])
         if not isinstance(which, slice):
             raise TypeError(f"a burst takes a frame's number or a slice of frames, got {which!r}")
-        wanted = range(len(self))[which]
-        if wanted.step < 0:
-            raise ValueError("a burst's frames are in time order, so a slice cannot go backwards")
-        segments, offset = [], 0
-        for segment in self._segments:
-            start = wanted.start - offset
-            start = start if start >= 0 else start % wanted.step
-            if frames := segment.frames[start : max(wanted.stop - offset, 0) : wanted.step]:
-                segments.append(replace(segment, frames=frames))
-            offset += len(segment.frames)
-        return from_segments(segments or [replace(self._segments[0], frames=range(0))])
+        return burst_of(self._recording[which])
 
     def __add__(self, other: "Burst") -> "Burst":
         if not isinstance(other, Burst):
             return NotImplemented
-        for name in ("shape", "bayer"):
-            if (own := getattr(self, name)) != (others := getattr(other, name)):
-                raise ValueError(f"cannot join bursts that differ in {name}: {own} and {others}")
-        segments = self._segments + other._segments
-        first, second = (burst._segments[0].stream.soft for burst in (self, other))
-        if first != second:
-            kinds = f"{describe_counting(first)} and {describe_counting(second)}"
-            raise ValueError(f"cannot join bursts that have {kinds}")
-        if len({segment.cycle.readout is None for segment in segments}) > 1:
-            raise ValueError("cannot join a burst that has a readout time to one that has none")
-        return from_segments([segment for segment in segments if segment.frames] or segments[:1])
+        return burst_of(self._recording + other._recording)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Public calls that make the burst again. Files are named, not copied."""
-        if len(self._segments) > 1:
-            return functools.reduce, (operator.add, [from_segments([s]) for s in self._segments])
-        make, which = self._segments[0].recipe(self._segments[0].frames)
+        segments = self._recording.segments
+        if len(segments) > 1:
+            return functools.reduce, (operator.add, [burst_of(Recording((s,))) for s in segments])
+        assert segments[0].recipe is not None
+        make, which = segments[0].recipe(segments[0].frames)
         return operator.getitem, (_Call(make), which)
 
     def brackets(
-        self, *, light: ArrayLike | None = None, threads: int | None = None
+        self,
+        *,
+        light: ArrayLike | None = None,
+        warn_of_motion: bool = False,
+        threads: int | None = None,
     ) -> list[Bracket]:
         """Sum the frames. There is one bracket for each exposure, in the order they were given.
 
@@ -160,64 +136,28 @@ class Burst:
             light: Each frame's light level, as from `calibrate.fit_light`. An exposure then gives
                 up to ten brackets of nearly even light, each with its exposure multiplied by its
                 level, and frames with no light are left out. `fuse` gives the flux at level 1.
+            warn_of_motion: Compare a few rows at a few times, and give a `MotionWarning` if the
+                scene moved, as ``qishdr fuse`` does.
             threads: The number of threads; by default, all that the process may use.
         """
-        if light is None or len(self) == 0:
-            return self._brackets(checks.threads(threads))
-        return self._lit_brackets(light, checks.threads(threads))
-
-    def _brackets(self, threads: int, progress: Progress | None = None) -> list[Bracket]:
-        if len(self) == 0:
-            raise ValueError("there are no frames to sum")
-        number = {exposure: m for m, exposure in enumerate(self._exposures())}
-        totals: dict[int, Bracket] = {}
-        for segment in self._segments:
-            groups = [number[exposure] for exposure in segment.cycle.exposures]
-            sums = segment.stream.sums(segment.frames, segment.cycle, groups, threads, progress)
-            totals |= {m: totals[m] + part if m in totals else part for m, part in sums.items()}
-        return [totals[m] for m in sorted(totals)]
-
-    def _lit_brackets(
-        self,
-        light: ArrayLike,
-        threads: int,
-        progress: Progress | None = None,
-        watcher: Watcher | None = None,
-    ) -> list[Bracket]:
-        groups = self._groups().by_light(light, FOR_SUMS)
-        kinds = list(zip(groups.seconds, groups.levels, strict=True))
-        totals: dict[tuple[float, float], Bracket] = {}
-        start = 0
-        for segment in self._segments:
-            own = replace(groups, of_frame=groups.of_frame[start : start + len(segment.frames)])
-            start += len(segment.frames)
-            sums = segment.stream.sums(
-                segment.frames, segment.cycle, own, threads, progress, watcher
-            )
-            for m, part in sums.items():
-                totals[kinds[m]] = totals[kinds[m]] + part if kinds[m] in totals else part
-        return [
-            changed(totals[seconds, level], exposure=seconds * level, _light=level)
-            for seconds, level in dict.fromkeys(kinds)
-        ]
-
-    def _groups(self) -> Groups:
-        """The frames, grouped by exposure."""
-        number: dict[tuple[float, int], int] = {}
-        parts = []
-        for segment in self._segments:
-            summed = segment.stream.encoding.summed
-            own = [number.setdefault((t, summed), len(number)) for t in segment.cycle.exposures]
-            parts.append(np.take(own, segment.cycle.places(segment.frames)))
-        used, of_frame = np.unique(np.concatenate(parts), return_inverse=True)
-        seconds, sums = np.array(list(number))[used].T
-        return Groups(seconds.tolist(), sums.astype(int).tolist(), [1.0] * len(used), of_frame)
-
-    def _exposures(self) -> list[float]:
-        return list(dict.fromkeys(t for s in self._segments for t in s.cycle.exposures))
+        changes: list[float] = []
+        watcher = changes.append if checks.flag("warn_of_motion", warn_of_motion) else None
+        brackets = self._recording.brackets(checks.threads(threads), light, watcher=watcher)
+        change.warn(changes)
+        return brackets
 
 
-def check_burst(burst: object, sensor: Sensor) -> None:
+def recording_of(burst: Burst) -> Recording:
+    return burst._recording
+
+
+def burst_of(recording: Recording) -> Burst:
+    burst = Burst.__new__(Burst)
+    burst._recording = recording
+    return burst
+
+
+def checked_recording(burst: object, sensor: Sensor) -> Recording:
     parts = burst if isinstance(burst, list | tuple) else [burst]
     if any(isinstance(part, Bracket) for part in parts):
         raise TypeError(
@@ -232,13 +172,8 @@ def check_burst(burst: object, sensor: Sensor) -> None:
     if len(burst) == 0:
         raise ValueError("the burst has no frames")
     core_sensor(sensor)
-    check_counting("the burst", burst._segments[0].stream.soft, sensor)
-
-
-def from_segments(segments: Iterable[Segment]) -> Burst:
-    burst = Burst.__new__(Burst)
-    burst._segments = tuple(segments)
-    return burst
+    check_counting("the burst", burst._recording.soft, sensor)
+    return burst._recording
 
 
 @dataclass(frozen=True)
@@ -253,13 +188,18 @@ class _Call:
 
 def _array_recipe(
     array: Any, cycle: Cycle, options: dict[str, Any], frames: range
-) -> tuple[Callable[[], Burst], slice]:
-    """Holds only the cycles that `frames` touch, unless the array pickles without its values."""
-    start = 0
-    if not hasattr(array, "oindex") and not hasattr(array, "dask"):  # Neither Zarr nor Dask.
-        start = frames.start - frames.start % (cycle.run_length * len(cycle.exposures))
-        stop = frames[-1] + 1 if frames else 1
-        array = np.asarray(array[(slice(start, stop),)])
+) -> tuple["functools.partial[Burst]", slice]:
+    """Holds only the frames up to the last of `frames`, from the start of a cycle before the first.
+
+    A Zarr array pickles without its values, and is held whole.
+    """
+    start, stop = 0, array.shape[0]
+    if not hasattr(array, "oindex"):
+        start, stop = frames.start - frames.start % cycle.period, frames[-1] + 1 if frames else 1
+        array = array[(slice(start, stop),)]
+        array = array if hasattr(array, "dask") else np.asarray(array)
     timing: dict[str, Any] = {"run_length": cycle.run_length, "readout": cycle.readout}
+    if lost := [max(n - start, 0) for n in cycle.lost if n <= stop]:
+        timing["lost"] = lost
     make = functools.partial(Burst, array, cycle.exposures, **timing, **options)
     return make, slice(frames.start - start, frames.stop - start, frames.step)

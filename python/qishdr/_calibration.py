@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._binning import Blocks
 from ._files import archives
-from ._frames.binning import Blocks
 from ._validation import checks
 
 MAPS = ("dark", "gain", "bad")

@@ -7,9 +7,14 @@ from numpy.typing import NDArray
 _Doubles: TypeAlias = NDArray[np.float64]
 _Floats: TypeAlias = NDArray[np.float32]
 _Counts: TypeAlias = NDArray[np.unsignedinteger[Any]]
+_Bytes: TypeAlias = NDArray[np.uint8]
+_Frames: TypeAlias = tuple[NDArray[Any], SampleType, Analogue | None]
+_Sides: TypeAlias = tuple[int, int, int]
 
 MAX_COUNT: int
 MAX_SUM: int
+MAX_BRACKETS: int
+UNLIT: int
 EXPOSURE_RANGE: tuple[float, float]
 
 def version() -> str: ...
@@ -159,6 +164,9 @@ def tone_map(
     flux: _Floats, map: ToneMap, levels: tuple[float, float], threads: int, /
 ) -> NDArray[np.uint8]: ...
 def signal_to_noise(flux: _Floats, sigma: _Floats, threads: int, /) -> _Floats: ...
+def exposure_ratio(
+    sensor: Sensor, schedule: _Schedule, counts: Sequence[_Counts], threads: int, /
+) -> tuple[float, float]: ...
 
 class Disagreement:
     @property
@@ -201,8 +209,7 @@ class Fusion:
         denoiser: Callable[[_Floats, float], _Floats] | None,
         threads: int,
         /,
-    ) -> tuple[int, int] | None:
-        """Returns the longer and the shorter of two brackets that contradict each other."""
+    ) -> None: ...
     def sigma(self, flux: _Floats, processing: Processing, threads: int, /) -> _Floats: ...
     def weights(
         self, flux: _Floats, brackets: int, processing: Processing, threads: int, /
@@ -228,43 +235,89 @@ class Windows:
     def size(self) -> int: ...
     @property
     def delay(self) -> int: ...
+    def fewest_frames(self, exposures: int, /) -> int: ...
     def at(self, n: int, /) -> int: ...
     def frames(self, n: int, length: int, /) -> range: ...
     def reach(self, n: int, length: int, /) -> range: ...
+    def find_fault(
+        self, length: int, exposures: int, exposure_of: _Bytes, /
+    ) -> tuple[range, int | None, int] | None:
+        """Returns a window that fails, any exposure that it lacks, and a size that works."""
 
 class AlignedVideo:
     def __init__(self, windows: Windows, /) -> None: ...
 
-def fewest_frames(exposures: int, /) -> int: ...
-def check_live(
-    windows: Windows, seconds: Sequence[float], run_length: int, sensor: Sensor, align: bool, /
-) -> int:
-    """Returns the length of the shortest stream that gives an image."""
+class SlidingSums:
+    end: int
+    def __init__(self, windows: Windows, /) -> None: ...
+    def window(
+        self, n: int, burst: Burst, sensor: Sensor, threads: int, /
+    ) -> list[Accumulator]: ...
 
-def fuse_moving(
-    read: Callable[[int, int], tuple[_Counts, SampleType, Analogue | None]],
-    shape: Sequence[int],
-    exposures: _Schedule,
-    exposure_of: NDArray[np.uint8],
-    times: _Doubles,
-    sensor: Sensor,
-    at: int,
-    method: Method,
-    clip: bool,
-    processing: Processing,
-    denoise: Denoise,
-    strength: float,
-    denoiser: Callable[[_Floats, float], _Floats] | None,
-    progress: Callable[[float], object] | None,
-    video: AlignedVideo | None,
-    threads: int,
-    /,
-) -> tuple[
-    _Floats, _Floats, _Floats, NDArray[np.uint8], _Floats, tuple[int, int] | None, float | None
-]:
-    """Returns flux, sigma, coverage, saturated, weights, any two exposures in conflict, and the
-    share of the image in which motion was not followed, if that calls for a warning."""
+class LiveStream:
+    end: int
+    next: int
+    ready: int
+    def __init__(
+        self, seconds: Sequence[float], run_length: int, sensor: Sensor, windows: Windows, /
+    ) -> None: ...
+    def add(self, chunks: Sequence[_Frames], sides: _Sides, /) -> None: ...
+    def finish(self) -> None: ...
+    def find_lost(self) -> list[int]: ...
+    def advance(self, summed: int, /) -> None: ...
 
+class LossWatch:
+    def __init__(
+        self, seconds: Sequence[float], run_length: int, lost: Sequence[int], first: int, /
+    ) -> None: ...
+    def see(self, frames: _Frames, sides: _Sides, first: int, step: int, /) -> None: ...
+    def see_totals(self, totals: _Doubles, first: int, step: int, /) -> None: ...
+    def find(self) -> list[int]: ...
+
+class Burst:
+    def __init__(
+        self,
+        read: Callable[[int, int], _Frames] | LiveStream,
+        first: int,
+        sides: _Sides,
+        exposures: _Schedule,
+        exposure_of: _Bytes,
+        times: _Doubles,
+        /,
+    ) -> None: ...
+    def sums(self, sensor: Sensor, threads: int, /) -> list[Accumulator]: ...
+    def fit_light(
+        self, sensor: Sensor, dark: _Floats | None, bad: NDArray[np.bool_] | None, threads: int, /
+    ) -> tuple[_Doubles, int, int, int, float]:
+        """Returns the fields of a LightFit."""
+    def fuse(
+        self,
+        sensor: Sensor,
+        at: int,
+        method: Method,
+        clip: bool,
+        processing: Processing,
+        denoise: Denoise,
+        strength: float,
+        denoiser: Callable[[_Floats, float], _Floats] | None,
+        progress: Callable[[float], object] | None,
+        video: AlignedVideo | None,
+        threads: int,
+        /,
+    ) -> tuple[_Floats, _Floats, _Floats, _Bytes, _Floats, tuple[int, int] | None, float | None]:
+        """Returns flux, sigma, coverage, saturated and weights, all flat; any two exposures that
+        disagree; and the share of the image in which motion was not followed, if it is large."""
+
+def frame_totals(frames: _Frames, sides: _Sides, threads: int, /) -> _Doubles: ...
+def check_light_can_change(sensor: Sensor, /) -> None: ...
+def group_by_light(
+    exposures: _Schedule, exposure_of: _Bytes, light: _Doubles, most: int, /
+) -> tuple[list[int], list[float], _Bytes]:
+    """Returns each group's exposure and level, and each frame's group."""
+
+def scale_dark(
+    sensor: Sensor, schedule: _Schedule, levels: Sequence[float], rates: _Doubles, /
+) -> _Doubles: ...
 def simulate(
     sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /
 ) -> _Counts: ...

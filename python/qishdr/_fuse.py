@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from . import _calibration
 from ._bracket import Bracket, alike, counted
 from ._calibration import Calibration
-from ._fusion import denoising, findings
-from ._fusion.dark import under_light
+from ._fusion import denoising, inspection
 from ._fusion.denoising import Denoiser
+from ._fusion.light import under_light
 from ._fusion.peaks import peak_doubts
 from ._fusion.recipe import Recipe
 from ._image import HDRImage
@@ -49,7 +49,8 @@ def fuse(
         method: "snr" is Gnanasambandam and Chan's Algorithm 1. "mle", the bias-reduced maximum
             likelihood, does better with few frames. For comparison, "sum" adds all frames and
             inverts their combined response, and "cis" weighs the brackets that are not full by
-            frames × exposure. Only "snr" takes `iterations` and `start`.
+            frames × exposure. Only "snr" takes `iterations` and `start`. Without those, it gives
+            way to "mle" for brackets that ``light=`` has cut into few frames.
         iterations: That many weight updates, up to 1,000. None runs each pixel to convergence.
         start: "unsaturated" starts from the longest bracket that is not full; "equal" starts from
             equal weights, as the paper does.
@@ -102,10 +103,8 @@ def fuse_brackets(
     doubts = peak_doubts(recipe.brackets, recipe.sensor)
     shape = recipe.brackets[0].shape
     flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
-    conflict = recipe.run(flux, strength, denoiser)
-    # With exposure times that far off, other findings would mislead.
-    doubts += findings.conflict_doubts(recipe, conflict) or findings.doubts(recipe)
-    return HDRImage(flux, recipe), doubts
+    recipe.run(flux, strength, denoiser)
+    return HDRImage(flux, recipe), doubts + inspection.findings(recipe)
 
 
 def check_options(

@@ -137,14 +137,6 @@ def depends_on_exposure(sensor: Sensor) -> bool:
     return sensor.dead_time > 0 and sensor.max_count > 1
 
 
-def check_light_can_change(sensor: Sensor) -> None:
-    if depends_on_exposure(sensor):
-        raise ValueError(
-            "changing light cannot be allowed for with a dead_time, because more light then "
-            "differs from a longer exposure"
-        )
-
-
 def stated(sensor: Sensor) -> dict[str, Any]:
     """Its fields, without those that an ordinary sensor has no use for."""
     usual = {"counting": "rounded", "dead_time": 0}

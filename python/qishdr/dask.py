@@ -19,6 +19,7 @@ from ._burst import Burst
 from ._calibration import Calibration
 from ._colour import mosaics
 from ._frames.analogue import Analogue
+from ._frames.encoding import Encoding
 from ._image import HDRImage
 from ._sensor import Sensor, check_counting
 from ._validation import durations
@@ -92,22 +93,14 @@ def accumulate(
     if not isinstance(frames, da.Array):
         raise TypeError(f"frames must be a Dask array, got {type(frames).__name__}")
     options: dict[str, Any] = {"packed": packed, "bit_order": bit_order}
-    checker = _accumulate.Accumulator(
-        exposure,
-        width=width,
-        gain=gain,
-        offset=offset,
-        max_count=max_count,
-        sensor=sensor,
-        bayer=bayer,
-        **options,
-    )
-    shape = checker._image_shape(frames)
+    seconds = durations.seconds(exposure)
+    encoding = Encoding.of_arrays(packed, width, bit_order, gain, offset, max_count, sensor, bayer)
+    shape = encoding.image_shape(frames)
     if frames.shape[0] == 0:
         raise ValueError("there are no frames to sum")
     stack = _without_empty_chunks(frames)
     return LazyBracket(
-        shape, stack.shape[0], checker._exposure, checker._bayer, stack, options, checker._analogue
+        shape, stack.shape[0], seconds, encoding.bayer, stack, options, encoding.analogue
     )
 
 

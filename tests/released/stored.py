@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import json
 import pickle
+import types
 
 import dask.array
 import numpy as np
@@ -153,6 +154,7 @@ def public_objects():
         "dynamic range": qishdr.theory.dynamic_range(SENSOR, [1, 1e-7], 10),
         "plan": qishdr.theory.plan(SENSOR, (100, 1e4), snr=3, readout="10us", max_brackets=2),
         "histogram fit": qishdr.calibrate.fit_histogram(samples),
+        "report": qishdr.check(qishdr.Burst(panned, "1ms"), SENSOR),
         "lazy bracket": qishdr.dask.accumulate(dask.array.from_array(frames), "1ms"),
         **{name: getattr(qishdr, name)("a doubt") for name in qishdr.__all__ if "Warning" in name},
     }
@@ -201,8 +203,8 @@ def flattened(value, name=""):
         return {name: value is public_things()[name.rpartition("/")[2]]}
     if isinstance(value, np.ndarray):
         return {name: value.tolist(), f"{name}/dtype": value.dtype.name}
-    if isinstance(value, dict):
-        parts = value
+    if isinstance(value, dict | types.SimpleNamespace):
+        parts = getattr(value, "__dict__", value)
     elif isinstance(value, list):
         parts = dict(enumerate(value))
     elif type(value).__module__.startswith("qishdr") or dataclasses.is_dataclass(value):

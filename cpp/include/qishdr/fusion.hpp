@@ -134,12 +134,12 @@ class QISHDR_API Fusion {
   void misfit(std::span<const CountsView> counts, Shape shape, ImageView<float> out,
               const Processing& processing = {}, int threads = 0) const;
 
-  /// Looks, in a sample of pixels, for the worst disagreement and the worst gap. It finds neither
-  /// for the baseline methods.
+  /// Looks, in a sample of pixels, for the worst disagreement and the worst gap. For the baseline
+  /// methods, it finds only what find_conflict does.
   [[nodiscard]] Inspection inspect(std::span<const CountsView> counts, Shape shape,
                                    const Processing& processing = {}) const;
 
-  /// Looks, in a sample of pixels, for brackets that disagree on the flux by over a factor of two.
+  /// The quick first step of inspect: brackets that disagree on the flux by over a factor of two.
   [[nodiscard]] std::optional<ExposureConflict> find_conflict(
       std::span<const CountsView> counts, Shape shape, const Processing& processing = {}) const;
 

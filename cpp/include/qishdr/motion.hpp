@@ -19,13 +19,16 @@ namespace qishdr::motion {
 /// call. It is called on the thread that called fuse, more than once for a frame, and may throw.
 using FrameReader = std::function<FramesView(std::size_t first, std::size_t count)>;
 
+/// In place of an exposure's index, it leaves a frame out.
+inline constexpr std::uint8_t unlit = 255;
+
 /// Frames in time order. Analogue ones are counted as the sensor counts.
 struct Burst {
   Shape shape;
   FrameReader read;
   /// The exposures in use. `frames` is 1, unless each stored frame is a sum of that many.
   std::span<const Exposure> exposures;
-  /// For each frame, its index into `exposures`.
+  /// For each frame, its index into `exposures`, or `unlit`.
   std::span<const std::uint8_t> exposure_of;
   /// The middle of each frame in time, rising, in any unit. Empty if they are evenly spaced.
   std::span<const double> times = {};
@@ -37,7 +40,8 @@ struct Burst {
 QISHDR_API FrameReader reader_of(const FramesView& frames, Shape shape);
 
 struct Options {
-  /// The frame whose instant is shown; by default, the middle one.
+  /// The frame whose instant is shown; by default, the middle one. If that is unlit, the nearest
+  /// other is shown.
   std::optional<std::size_t> at = std::nullopt;
   /// Method::mle or Method::snr.
   Method method = Method::mle;

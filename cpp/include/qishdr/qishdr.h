@@ -1,5 +1,5 @@
-/* The C interface: moments, summing, fusion, colour, tone maps and motion. The C++ headers explain
- * each part.
+/* The C interface: moments, summing, fusion, colour, tone maps, light and motion. The C++ headers
+ * explain each part.
  *
  * Strides are in bytes, and 0 means "no gap". `threads` = 0 means the default. A function that
  * fails returns a status other than QISHDR_OK, and qishdr_last_error() says why.
@@ -38,6 +38,8 @@ enum { QISHDR_RGGB, QISHDR_GRBG, QISHDR_GBRG, QISHDR_BGGR };
 enum { QISHDR_START_UNSATURATED, QISHDR_START_EQUAL };
 enum { QISHDR_CONVERGE = -1 };
 enum { QISHDR_TONE_MAP_LOG, QISHDR_TONE_MAP_LOCAL };
+enum { QISHDR_LIGHT_SURE, QISHDR_LIGHT_NOISY, QISHDR_LIGHT_UNTIED };
+enum { QISHDR_MOST_GROUPS = 64, QISHDR_UNLIT = 255 };
 /* NOLINTEND(performance-enum-size) */
 
 typedef struct qishdr_sensor {
@@ -85,6 +87,10 @@ typedef int (*qishdr_interrupt)(void* context);
  * it. It runs on the calling thread, before the function that makes the image returns. */
 typedef void (*qishdr_motion_warning)(void* context, double share);
 
+/* Is told a frame before which a camera seems to have lost some. It runs as a motion warning does.
+ */
+typedef void (*qishdr_loss_warning)(void* context, size_t frame);
+
 /* All zeros means plain fusion. */
 typedef struct qishdr_processing {
   int denoise;
@@ -122,11 +128,33 @@ typedef struct qishdr_burst {
   /* `seconds` has one element for each exposure. */
   size_t exposures;
   const double* seconds;
-  /* Each frame's index into `seconds`, and its middle in time. Null `times` are evenly spaced. */
+  /* Each frame's index into `seconds`, or QISHDR_UNLIT; and its middle in time. Null `times` are
+   * evenly spaced. */
   size_t frames;
   const uint8_t* exposure_of;
   const double* times;
 } qishdr_burst;
+
+/* As qishdr::Inspection. The fields after each flag are 0 unless it is set. */
+typedef struct qishdr_inspection {
+  int disagrees;
+  size_t longer, shorter;
+  double ratio;
+  int grows;
+  int has_gap;
+  size_t gap_longer, gap_shorter;
+  double gap_share, gap_seconds;
+} qishdr_inspection;
+
+/* As qishdr::LightGroups: `count` groups, with their seconds multiplied by their levels. */
+typedef struct qishdr_light_groups {
+  size_t count;
+  double seconds[QISHDR_MOST_GROUPS];
+  uint64_t frames[QISHDR_MOST_GROUPS];
+  double levels[QISHDR_MOST_GROUPS];
+  /* What the sensor's must be set to, for the fusion of these groups. */
+  double dark_current;
+} qishdr_light_groups;
 
 QISHDR_API const char* qishdr_version(void);
 /* The message of this thread's last failure; valid until its next one. */
@@ -198,6 +226,10 @@ QISHDR_API qishdr_status qishdr_options_set_readout(qishdr_options* options, dou
 QISHDR_API qishdr_status qishdr_options_set_motion_warning(qishdr_options* options,
                                                            qishdr_motion_warning warning,
                                                            void* context);
+/* For a live video. A null `warning` removes the callback. */
+QISHDR_API qishdr_status qishdr_options_set_loss_warning(qishdr_options* options,
+                                                         qishdr_loss_warning warning,
+                                                         void* context);
 /* Applies to every function that takes options. A null `interrupt` removes the callback. */
 QISHDR_API qishdr_status qishdr_options_set_interrupt(qishdr_options* options,
                                                       qishdr_interrupt interrupt, void* context);
@@ -218,7 +250,7 @@ QISHDR_API qishdr_status qishdr_fusion_create_with(const qishdr_sensor* sensor,
                                                    const double* seconds, const uint64_t* frames,
                                                    size_t brackets, const qishdr_options* options,
                                                    qishdr_fusion** out);
-/* These six read the processing; give them all the same. */
+/* These seven read the processing; give them all the same. */
 QISHDR_API qishdr_status qishdr_fusion_flux(const qishdr_fusion* fusion,
                                             const qishdr_counts* counts, const qishdr_shape* shape,
                                             const qishdr_options* options, float* out,
@@ -240,6 +272,12 @@ QISHDR_API qishdr_status qishdr_fusion_misfit(const qishdr_fusion* fusion,
                                               const qishdr_shape* shape,
                                               const qishdr_options* options, float* out,
                                               ptrdiff_t out_stride, int threads);
+/* Looks for brackets that disagree, and for a gap between two exposures. */
+QISHDR_API qishdr_status qishdr_fusion_inspect(const qishdr_fusion* fusion,
+                                               const qishdr_counts* counts,
+                                               const qishdr_shape* shape,
+                                               const qishdr_options* options,
+                                               qishdr_inspection* out);
 QISHDR_API qishdr_status qishdr_fusion_sigma(const qishdr_fusion* fusion, const float* flux,
                                              ptrdiff_t flux_stride, const qishdr_shape* shape,
                                              const qishdr_options* options, float* out,
@@ -254,6 +292,20 @@ QISHDR_API qishdr_status qishdr_fusion_weights(const qishdr_fusion* fusion, cons
 QISHDR_API qishdr_status qishdr_snr(const float* flux, const float* sigma,
                                     const qishdr_shape* shape, float* out, ptrdiff_t row_stride,
                                     int threads);
+
+/* Writes each frame's light level, with mean 1. It reads the processing's calibration. `doubt` may
+ * be null; it is set to one of the QISHDR_LIGHT constants. */
+QISHDR_API qishdr_status qishdr_fit_light(const qishdr_burst* burst, const qishdr_sensor* sensor,
+                                          const qishdr_options* options, double* light, int* doubt,
+                                          int threads);
+/* Cuts each exposure into up to `most` groups of nearly even light: 10 for sums, 14 for alignment.
+ * It writes each frame's group, or QISHDR_UNLIT, to `group_of`, and reads no frame. `dark` is null,
+ * or a dark map with no gaps, which it scales for the fusion of these groups. */
+QISHDR_API qishdr_status qishdr_group_by_light(const qishdr_burst* burst,
+                                               const qishdr_sensor* sensor,
+                                               const qishdr_options* options, const double* light,
+                                               size_t most, qishdr_light_groups* groups,
+                                               uint8_t* group_of, float* dark);
 
 /* Aligns and fuses a scene that moves. `sigma` and `coverage` may be null. */
 QISHDR_API qishdr_status qishdr_motion_fuse(const qishdr_burst* burst, const qishdr_sensor* sensor,

@@ -34,6 +34,9 @@ struct VideoOptions {
   Processing processing = {};
   /// As in Options. Live::next calls it for each image that it applies to.
   std::function<void(double)> motion_warning = nullptr;
+  /// Live::next calls it with a frame before which the camera seems to have lost some. From there
+  /// on the exposures are out of step, and the images are wrong.
+  std::function<void(std::size_t)> loss_warning = nullptr;
 };
 
 /// Chunks of any size go in, and the images do not depend on those sizes. It holds a copy of the

@@ -27,6 +27,7 @@ struct qishdr_options {
   std::size_t run_length = 1;
   std::optional<double> readout;
   std::function<void(double)> motion_warning;
+  std::function<void(std::size_t)> loss_warning;
   qishdr_interrupt interrupt = nullptr;
   void* interrupt_context = nullptr;
 };

@@ -81,6 +81,15 @@ qishdr_status qishdr_options_set_motion_warning(qishdr_options* options,
   });
 }
 
+qishdr_status qishdr_options_set_loss_warning(qishdr_options* options, qishdr_loss_warning warning,
+                                              void* context) {
+  return guarded([&] {
+    given("options", options)->loss_warning = [=](std::size_t frame) {
+      if (warning != nullptr) warning(context, frame);
+    };
+  });
+}
+
 qishdr_status qishdr_options_set_interrupt(qishdr_options* options, qishdr_interrupt interrupt,
                                            void* context) {
   return guarded([&] {

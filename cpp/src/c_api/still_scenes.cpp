@@ -213,6 +213,20 @@ qishdr_status qishdr_fusion_misfit(const qishdr_fusion* fusion, const qishdr_cou
   });
 }
 
+qishdr_status qishdr_fusion_inspect(const qishdr_fusion* fusion, const qishdr_counts* counts,
+                                    const qishdr_shape* shape, const qishdr_options* options,
+                                    qishdr_inspection* out) {
+  return interruptible(options, [&](const qishdr_options& wanted) {
+    const std::vector<CountsView> views = counts_views(fusion, counts);
+    const Inspection found = fusion->tables.inspect(views, shape_of(shape), wanted.processing);
+    const Disagreement worst = found.disagreement.value_or(Disagreement{.ratio = 0});
+    const Gap gap = found.gap.value_or(Gap{});
+    *given("out", out) = {
+        found.disagreement ? 1 : 0, worst.longer, worst.shorter, worst.ratio, worst.grows ? 1 : 0,
+        found.gap ? 1 : 0,          gap.longer,   gap.shorter,   gap.share,   gap.seconds};
+  });
+}
+
 qishdr_status qishdr_fusion_sigma(const qishdr_fusion* fusion, const float* flux,
                                   ptrdiff_t flux_stride, const qishdr_shape* shape,
                                   const qishdr_options* options, float* out, ptrdiff_t out_stride,

@@ -1,4 +1,5 @@
-// Checks the stated exposure times against the brackets' brightness.
+// The first step of an inspection: exposure times that the brackets' brightness plainly
+// contradicts.
 #pragma once
 
 #include <optional>

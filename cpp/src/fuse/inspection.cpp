@@ -6,6 +6,7 @@
 
 #include "fuse/conflict.hpp"
 #include "fuse/few_frames.hpp"
+#include "fuse/ratio.hpp"
 
 namespace qishdr::detail {
 namespace {
@@ -13,6 +14,10 @@ namespace {
 /// Each sample costs a cache miss, so many are taken only when a few look suspicious.
 constexpr std::size_t first_samples = 512;
 constexpr std::size_t more_samples = 16384;
+/// Brackets that differ by less agree as well as a real sensor's do.
+constexpr double tolerated_difference = 0.08;
+/// With fewer frames, measure_ratio is biased.
+constexpr std::uint64_t many_frames = 100;
 
 /// Some pixels, with each bracket's own estimate of their rate and the fused one.
 class InspectedPixels {
@@ -121,7 +126,7 @@ std::optional<Disagreement> find_disagreement(const FusionTables& tables,
     // Estimates from few counts are biased.
     const double fewest = std::min(tables.brackets[m].full(), tables.brackets[n].full()) /
                           tables.brackets[m].response->scale();
-    const double tolerance = 0.08 + 3 / fewest;
+    const double tolerance = tolerated_difference + 3 / fewest;
     const auto [dim, bright] = compare(tables, sample, m, n);
     for (const Comparison* part : {&dim, &bright}) {
       if (part->significance(tolerance) <= least || part->longer <= 0) continue;
@@ -163,12 +168,8 @@ std::optional<Gap> find_gap(const FusionTables& tables, const InspectedPixels& s
   return worst;
 }
 
-}  // namespace
-
-Inspection inspect(const FusionTables& tables, std::span<const Rows> rows, std::size_t pixels,
-                   const PixelMaps* maps) {
-  // The baselines' weights do not say how much a bracket knows.
-  if (rows.size() < 2 || is_baseline(tables.key.options.method)) return {};
+Inspection look_closely(const FusionTables& tables, std::span<const Rows> rows, std::size_t pixels,
+                        const PixelMaps* maps) {
   const InspectedPixels few(tables, rows, sample_places(pixels, first_samples, maps));
   Inspection found = {.gap = find_gap(tables, few)};
   if (find_disagreement(tables, few, 0.5)) {
@@ -178,7 +179,40 @@ Inspection inspect(const FusionTables& tables, std::span<const Rows> rows, std::
   if (!found.disagreement && has_few_frames(tables) &&
       compare_few_frames(tables, rows, sample_places(pixels, 8 * first_samples, maps), 0, 2)) {
     const auto places = sample_places(pixels, 4 * more_samples, maps);
-    found.disagreement = compare_few_frames(tables, rows, places, 0.08, 4.5);
+    found.disagreement = compare_few_frames(tables, rows, places, tolerated_difference, 4.5);
+  }
+  return found;
+}
+
+}  // namespace
+
+Inspection inspect(const FusionTables& tables, std::span<const Rows> rows, std::size_t pixels,
+                   const PixelMaps* maps) {
+  if (rows.size() < 2) return {};
+  const auto ratio_of = [&](std::size_t longer, std::size_t shorter) {
+    const auto bracket = [&](std::size_t m) {
+      const auto rank = std::ranges::find(tables.order, m) - tables.order.begin();
+      return StatedBracket{tables.key.schedule[m], rows[static_cast<std::size_t>(rank)]};
+    };
+    const auto places = sample_places(pixels, more_samples, maps);
+    return measure_ratio(tables.key.sensor, bracket(longer), bracket(shorter), places, 1).ratio;
+  };
+  // With exposure times this far off, the fused rates would mislead.
+  if (const auto gross = find_conflict(tables, rows, pixels, maps)) {
+    return {Disagreement{gross->longer, gross->shorter, ratio_of(gross->longer, gross->shorter)}};
+  }
+  // The baselines' weights do not say how much a bracket knows.
+  if (is_baseline(tables.key.options.method)) return {};
+  // A fixed number of iterations can stop far from the rate.
+  const auto converged = tables.key.options.iterations
+                             ? cached_tables({tables.key.sensor, tables.key.schedule, {}})
+                             : nullptr;
+  Inspection found = look_closely(converged ? *converged : tables, rows, pixels, maps);
+  std::optional<Disagreement>& worst = found.disagreement;
+  if (worst && !worst->grows && tables.key.schedule[worst->longer].frames >= many_frames) {
+    // A fault in a part of the image hardly shows in the whole, so that part's own figure stays.
+    const double whole = ratio_of(worst->longer, worst->shorter);
+    if ((whole - 1) / (worst->ratio - 1) > 0.5) worst->ratio = whole;
   }
   return found;
 }

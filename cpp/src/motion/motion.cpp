@@ -1,5 +1,8 @@
 #include "qishdr/motion.hpp"
 
+#include <algorithm>
+#include <vector>
+
 #include "motion/aligner.hpp"
 #include "motion/result/result.hpp"
 #include "runtime/require.hpp"
@@ -12,6 +15,40 @@ using namespace detail;
 
 /// Sound captures leave less of the image unfollowed, at the rims of their objects.
 constexpr double least_unfollowed = 0.08;
+
+namespace {
+
+/// As fuse, with only the frames that had light.
+std::optional<ExposureConflict> fuse_lit(const Burst& burst, const Sensor& sensor,
+                                         const Layers& out, Options options, int threads) {
+  const std::size_t frames = burst.exposure_of.size();
+  const std::size_t at = options.at.value_or(frames / 2);
+  require(at < frames, "at must be from 0 to ", frames - 1, ", got ", at);
+  require(burst.times.empty() || burst.times.size() == frames, "there are ", frames,
+          " frames, but ", burst.times.size(), " times");
+  std::vector<std::size_t> numbers;
+  std::vector<std::uint8_t> exposure_of;
+  std::vector<double> times;
+  for (std::size_t n = 0; n < frames; ++n) {
+    if (burst.exposure_of[n] == unlit) continue;
+    // Of two that are equally near, the earlier is shown.
+    if (numbers.empty() || n + numbers.back() < 2 * at) options.at = numbers.size();
+    numbers.push_back(n);
+    exposure_of.push_back(burst.exposure_of[n]);
+    times.push_back(burst.times.empty() ? static_cast<double>(n) : burst.times[n]);
+  }
+  const auto read = [&](std::size_t first, std::size_t most) {
+    std::size_t count = 1;
+    while (count < most && numbers[first + count] == numbers[first] + count) ++count;
+    FramesView some = burst.read(numbers[first], count);
+    some.frames = std::min(some.frames, count);
+    return some;
+  };
+  return fuse({burst.shape, read, burst.exposures, exposure_of, times}, sensor, out, options,
+              threads);
+}
+
+}  // namespace
 
 FrameReader reader_of(const FramesView& frames, Shape shape) {
   detail::validate(shape);
@@ -26,6 +63,9 @@ std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, c
   detail::validate(burst.shape, options);
   detail::validate(burst, out);
   require(burst.read != nullptr, "the burst has no reader of frames");
+  if (std::ranges::count(burst.exposure_of, unlit) > 0) {
+    return fuse_lit(burst, sensor, out, options, threads);
+  }
   // The caller's reader may have a state, so it is not copied.
   Footage footage({burst.shape, std::cref(burst.read), burst.exposures, burst.exposure_of,
                    burst.times, burst.first_number},

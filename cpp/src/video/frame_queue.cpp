@@ -1,9 +1,11 @@
 #include "video/frame_queue.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "runtime/require.hpp"
 #include "sum/analogue.hpp"
+#include "sum/burst_sums.hpp"
 #include "sum/frame_sum.hpp"
 
 namespace qishdr::detail {
@@ -26,19 +28,26 @@ bool FrameQueue::Block::is_like(const Block& other) const {
          offsets == other.offsets;
 }
 
-void FrameQueue::add(const FramesView& frames) {
-  if (frames.frames == 0) return;
-  Block block = copied(resolve(counted_by(sensor_, frames), shape_));
-  if (!block.analogue) check_values(block);
-  if (!blocks_.empty() && blocks_.back().is_like(block) &&
-      blocks_.back().bytes.size() + block.bytes.size() <= block_bytes) {
-    Block& last = blocks_.back();
-    last.bytes.insert(last.bytes.end(), block.bytes.begin(), block.bytes.end());
-    last.frames += block.frames;
-  } else {
-    blocks_.push_back(std::move(block));
+void FrameQueue::add(std::span<const FramesView> chunks, Shape shape) {
+  require(end_ == 0 || shape == shape_, "the frames differ in shape from the earlier ones");
+  shape_ = shape;
+  std::vector<Block> taken;
+  for (const FramesView& frames : chunks) {
+    if (frames.frames == 0) continue;
+    taken.push_back(copied(resolve(counted_by(sensor_, frames), shape_)));
+    if (!frames.analogue) check_values(taken.back());
   }
-  end_ += frames.frames;
+  for (Block& block : taken) {
+    block.first = std::exchange(end_, end_ + block.frames);
+    if (!blocks_.empty() && blocks_.back().is_like(block) &&
+        blocks_.back().bytes.size() + block.bytes.size() <= block_bytes) {
+      Block& last = blocks_.back();
+      last.bytes.insert(last.bytes.end(), block.bytes.begin(), block.bytes.end());
+      last.frames += block.frames;
+    } else {
+      blocks_.push_back(std::move(block));
+    }
+  }
 }
 
 FrameQueue::Block FrameQueue::copied(const FramesView& frames) const {
@@ -71,9 +80,7 @@ void FrameQueue::check_values(const Block& block) const {
   }
   const std::uint32_t peak = block.type == SampleType::uint8 ? highest<std::uint8_t>(block.bytes)
                                                              : highest<std::uint16_t>(block.bytes);
-  require(peak <= sensor_.max_count, "the frames from ", block.first, " on hold the value ", peak,
-          ", above the sensor's max_count of ", sensor_.max_count,
-          "; check the bit depth, and whether the frames are bit-packed, scaled or analogue");
+  check_peak(peak, sensor_, 1, block.first);
 }
 
 FramesView FrameQueue::read(std::size_t first, std::size_t count) const {

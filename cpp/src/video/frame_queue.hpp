@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <span>
 #include <vector>
 
 #include "qishdr/sensor.hpp"
@@ -13,12 +14,13 @@ namespace qishdr::detail {
 /// Frames are numbered from the start of the stream.
 class FrameQueue {
  public:
-  FrameQueue(Shape shape, const Sensor& sensor) : shape_(shape), sensor_(sensor) {}
+  explicit FrameQueue(const Sensor& sensor) : sensor_(sensor) {}
 
   /// The number of frames that were ever added.
   [[nodiscard]] std::size_t end() const { return end_; }
-  /// Adds all the frames or none, and refuses values that the sensor cannot give.
-  void add(const FramesView& frames);
+  /// Adds all the frames or none, and refuses values that the sensor cannot give. Their shape must
+  /// be that of any earlier ones.
+  void add(std::span<const FramesView> chunks, Shape shape);
   /// From 1 to `count` frames. They stay valid until the queue changes.
   [[nodiscard]] FramesView read(std::size_t first, std::size_t count) const;
   void drop_before(std::size_t frame);

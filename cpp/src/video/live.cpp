@@ -1,11 +1,12 @@
+#include <algorithm>
+
 #include "denoise/denoise.hpp"
 #include "motion/result/result.hpp"
 #include "qishdr/video.hpp"
 #include "runtime/require.hpp"
 #include "video/aligned_video.hpp"
-#include "video/cycle.hpp"
-#include "video/frame_queue.hpp"
-#include "video/summed_video.hpp"
+#include "video/live_stream.hpp"
+#include "video/sliding_sums.hpp"
 
 namespace qishdr::motion {
 
@@ -16,74 +17,83 @@ class Live::State {
   State(Shape shape, const Cycle& cycle, const Sensor& sensor, const VideoOptions& options)
       : shape_(shape),
         sensor_(sensor),
-        align_(options.align),
-        options_{.method = options.method.value_or(align_ ? Method::mle : Method::snr),
+        options_{.method = options.method.value_or(options.align ? Method::mle : Method::snr),
                  .clip = options.clip,
                  .processing = options.processing,
                  .motion_warning = options.motion_warning},
-        cycle_(cycle, sensor),
-        windows_(options.every, options.window.value_or(options.every), align_),
-        frames_(shape, sensor),
+        loss_warning_(options.loss_warning),
+        windows_(options.every, options.window.value_or(options.every), options.align),
+        stream_(cycle, sensor, windows_),
         aligned_(windows_),
         summed_(windows_) {
     detail::validate(shape);
     detail::validate(options.processing, shape);
-    if (align_) detail::validate(shape, options_);
-    cycle_.check(windows_, align_);
+    if (options.align) detail::validate(shape, options_);
   }
 
-  void add(const FramesView& frames) {
-    require(!is_finished_, "frames cannot be added after finish");
-    frames_.add(frames);
-  }
-
-  void finish() {
-    const std::size_t fewest = cycle_.shortest_stream(windows_, align_);
-    require(frames_.end() >= fewest, "a stream of ", frames_.end(),
-            " frames is too short for one image; it takes at least ", fewest);
-    is_finished_ = true;
-  }
-
-  [[nodiscard]] std::size_t ready() const {
-    const std::size_t every = windows_.every();
-    const std::size_t beyond_piece = is_finished_ ? 0 : windows_.at(0) + 1 + delay() - every;
-    return (frames_.end() - std::min(frames_.end(), beyond_piece)) / every - next_;
-  }
+  void add(const FramesView& frames) { stream_.add({&frames, 1}, shape_); }
+  void finish() { stream_.finish(); }
+  [[nodiscard]] std::size_t ready() const { return stream_.ready(); }
+  [[nodiscard]] std::size_t delay() const { return windows_.delay(); }
 
   std::size_t next(const Layers& out, int threads) {
     require(ready() > 0, "no image is ready");
-    const FrameRange reach = windows_.reach(next_, frames_.end());
-    const std::vector<std::uint8_t> exposure_of = cycle_.exposure_of(reach);
-    const std::vector<double> times = cycle_.times(reach);
+    const std::size_t n = stream_.next();
+    const FrameRange reach = windows_.reach(n, stream_.end());
+    const ExposureCycle& cycle = stream_.cycle();
+    const std::vector<std::uint8_t> exposure_of = cycle.exposure_of(reach);
+    const std::vector<double> times = cycle.times(reach);
     const auto read = [&](std::size_t first, std::size_t count) {
-      return frames_.read(reach.first + first, count);
+      return stream_.read(reach.first + first, count);
     };
-    const Burst burst = {shape_, read, cycle_.exposures(), exposure_of, times};
-    if (align_) {
-      aligned_.fuse(next_, burst, sensor_, out, options_, threads);
+    const Burst burst = {shape_, read, cycle.exposures(), exposure_of, times, reach.first};
+    if (windows_.align()) {
+      aligned_.fuse(n, burst, sensor_, out, options_, threads);
     } else {
-      summed_.fuse(next_, burst, sensor_, {.method = options_.method, .clip = options_.clip},
-                   options_.processing, out, threads);
+      fuse_sums(summed_.window(n, burst, sensor_, threads), out, threads);
     }
-    frames_.drop_before(std::max(windows_.reach(next_ + 1).first, summed_.end()));
-    return windows_.at(next_++);
+    const std::vector<std::size_t> lost = stream_.find_lost();
+    if (!lost.empty() && lost.back() > last_loss_ && loss_warning_) {
+      loss_warning_(last_loss_ = lost.back());
+    }
+    stream_.advance(summed_.end());
+    return windows_.at(n);
   }
 
-  [[nodiscard]] std::size_t delay() const { return windows_.delay(); }
-
  private:
+  void fuse_sums(const SlidingSums::Sums& sums, const Layers& out, int threads) const {
+    std::vector<Exposure> schedule = stream_.cycle().exposures();
+    std::vector<CountsView> counts(sums.size());
+    for (std::size_t m = 0; m < sums.size(); ++m) {
+      schedule[m].frames = sums[m].frames();
+      counts[m] = sums[m].counts();
+    }
+    const Fusion fusion(sensor_, schedule, {.method = options_.method, .clip = options_.clip});
+    const Processing& processing = options_.processing;
+    const ImageView<const float> flux = {out.flux.data, out.flux.row_stride};
+    fusion.fuse(counts, shape_, out.flux, processing, threads);
+    if (out.sigma.data != nullptr) fusion.sigma(flux, shape_, out.sigma, processing, threads);
+    if (out.saturated.data != nullptr) {
+      fusion.saturated(counts, shape_, out.saturated, processing, threads);
+    }
+    if (!out.weights.empty()) fusion.weights(flux, shape_, out.weights, processing, threads);
+    if (out.coverage.data == nullptr) return;
+    const Rows coverage("coverage", out.coverage, shape_);
+    for (std::size_t y = 0; y < shape_.height; ++y) {
+      std::fill_n(coverage.at<float>(y * shape_.row_size()), shape_.row_size(), 1.0F);
+    }
+  }
+
   Shape shape_;
   Sensor sensor_;
-  bool align_;
   Options options_;
-  ExposureCycle cycle_;
+  std::function<void(std::size_t)> loss_warning_;
+  std::size_t last_loss_ = 0;
   Windows windows_;
-  FrameQueue frames_;
+  LiveStream stream_;
   /// Only one of these two is used.
   AlignedVideo aligned_;
-  SummedVideo summed_;
-  std::size_t next_ = 0;
-  bool is_finished_ = false;
+  SlidingSums summed_;
 };
 
 Live::Live(Shape shape, const Cycle& cycle, const Sensor& sensor, const VideoOptions& options)

@@ -22,7 +22,10 @@ bool is_worth_sharing(std::size_t every, std::size_t size) {
 }  // namespace
 
 Windows::Windows(std::size_t every, std::size_t size, bool align)
-    : every_(every), size_(size), share_pieces_(align && is_worth_sharing(every, size)) {
+    : every_(every),
+      size_(size),
+      align_(align),
+      share_pieces_(align && is_worth_sharing(every, size)) {
   require(every >= 1 && every <= longest, "every must be from 1 to ", longest, " frames, got ",
           every);
   require(size >= 1 && size <= longest, "window must be from 1 to ", longest, " frames, got ",

@@ -19,6 +19,11 @@ class Windows {
 
   [[nodiscard]] std::size_t every() const { return every_; }
   [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] bool align() const { return align_; }
+  /// The shortest window that gives an image.
+  [[nodiscard]] std::size_t fewest_frames(std::size_t exposures) const {
+    return align_ ? detail::fewest_frames(exposures) : 1;
+  }
   /// Whether each piece is aligned once, for all the windows that hold it.
   [[nodiscard]] bool share_pieces() const { return share_pieces_; }
 
@@ -34,6 +39,7 @@ class Windows {
  private:
   std::size_t every_;
   std::size_t size_;
+  bool align_;
   bool share_pieces_;
 };
 

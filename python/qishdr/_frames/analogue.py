@@ -105,22 +105,22 @@ class Analogue:
             offsets,
         )
 
-    def prepare(self, piece: NDArray[Any]) -> tuple[NDArray[Any], _core.Analogue | None]:
+    def prepare(self, block: NDArray[Any]) -> tuple[NDArray[Any], _core.Analogue | None]:
         """uint16 or float32 samples for the kernel, and what it has still to do to them.
 
         Signed and fractional samples are rounded here, since float32 could not place exact halves.
         """
-        if piece.dtype.kind == "b":
+        if block.dtype.kind == "b":
             raise TypeError("frames of bool are photon numbers already, and take no gain")
-        if piece.dtype.kind == "u" and piece.itemsize <= 2:
-            return np.asarray(piece, np.uint16), self.core()
-        if not np.isfinite(piece).all():
+        if block.dtype.kind == "u" and block.itemsize <= 2:
+            return np.asarray(block, np.uint16), self.core()
+        if not np.isfinite(block).all():
             raise ValueError("the frames hold NaN or infinite values")
         if self.sensor:
             with np.errstate(over="ignore"):  # The kernel clips what overflows.
-                return np.asarray(piece, np.float32), self.core()
+                return np.asarray(block, np.float32), self.core()
         # As in the kernel, the nudge lifts an exact half that rounding errors would leave below.
-        electrons = np.floor(self.electrons(piece) + (0.5 + 1e-9))
+        electrons = np.floor(self.electrons(block) + (0.5 + 1e-9))
         return electrons.clip(0, self.max_count).astype(np.uint16), None
 
     def _with(self, change: Callable[[NDArray[np.float32]], _Level]) -> "Analogue":

@@ -6,10 +6,13 @@ its equals. No model of the sensor is needed, because alternate frames give the 
 """
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .._warnings import MotionWarning
 
 #: The share of the image from which motion is plain.
 PLAIN_SHARE = 0.01
@@ -25,6 +28,17 @@ _SIGNIFICANT, _MOST_OF_A_PIXEL = 5, 2.5
 #: The least change that counts, as a share of the patch's signal.
 _CONTRAST = 0.08
 _LEAST_VARIANCE = 0.1
+
+
+def warn(shares: list[float]) -> None:
+    """If any of these results of `changed_share` shows motion."""
+    if (share := max(shares, default=0)) >= PLAIN_SHARE:
+        warnings.warn(
+            f"the frames show motion in {share:.0%} of the sampled patches, which a sum will "
+            "blur; give --motion to align them, or use motion.fuse",
+            MotionWarning,
+            stacklevel=3,
+        )
 
 
 def changed_share(sums: NDArray[Any], white: int) -> float:

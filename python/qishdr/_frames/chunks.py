@@ -1,9 +1,9 @@
-"""Cuts a stack of frames into pieces that the summing kernels can read, in bounded memory."""
+"""Cuts a stack of frames into portions that the summing kernels can read, in bounded memory."""
 
 import contextlib
 import mmap
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,9 @@ from .. import _core
 from .._validation import checks
 from .._validation.checks import Counts
 from .analogue import Analogue
+from .series import Packing
 
-# Ctrl-C is seen between pieces, so even those that cost no memory are bounded.
+# Ctrl-C is seen between portions, so even those that cost no memory are bounded.
 IN_PLACE_BYTES = 1 << 30
 MAPPED_BYTES = 32 << 20
 COPIED_BYTES = 8 << 20
@@ -21,19 +22,25 @@ KERNEL_TYPES = (np.uint8, np.uint16, np.bool_)
 _TYPE_NAMES = {1: "uint8", 2: "uint16", 4: "float32"}
 
 
-def pieces(
+class Portion(NamedTuple):
+    """Frames as the core takes them."""
+
+    #: uint8, uint16 or float32, of shape (frames, H, row).
+    samples: NDArray[Any]
+    type: _core.SampleType
+    #: What the kernel has still to do to them.
+    rounding: _core.Analogue | None
+
+
+def portions(
     stack: NDArray[Any],
-    packed: bool,
+    packing: Packing | None,
     analogue: Analogue | None,
     threads: int,
     *,
     convert: bool = False,
-) -> Iterator[tuple[NDArray[Any], _core.Analogue | None]]:
-    """Yield uint8, uint16 or float32 arrays of shape (frames, H, row) that together cover `stack`.
-
-    They are views where possible, unless `convert` is set. With each comes the rounding that the
-    kernel has to do.
-    """
+) -> Iterator[Portion]:
+    """Together they cover `stack`. They are views where possible, unless `convert` is set."""
     mapping = _shared_mapping(stack)
     frame_bytes = stack[0].nbytes
     in_place = is_in_place(stack, analogue) and not convert
@@ -44,24 +51,30 @@ def pieces(
         frame_bytes = max(frame_bytes, abs(stack.strides[0]))
     step = max(1, budget // frame_bytes)
     for start in range(0, stack.shape[0], step):
-        piece = checks.numeric("frames", stack[start : start + step])
+        portion = checks.numeric("frames", stack[start : start + step])
         rounding = None
-        if is_frames_last(piece):
-            piece = frames_first(piece, threads)
+        if is_frames_last(portion):
+            portion = frames_first(portion, threads)
         if analogue is not None:
-            piece, rounding = analogue.prepare(piece)
-            piece = piece if _has_readable_rows(piece) else piece.copy()
-        elif convert or not _is_readable(piece):
-            piece = _converted(piece, packed)
-        if piece.dtype == np.bool_:
-            piece = piece.view(np.uint8)
-        yield piece.reshape(len(piece), piece.shape[1], -1), rounding
+            portion, rounding = analogue.prepare(portion)
+            portion = portion if _has_readable_rows(portion) else portion.copy()
+        elif convert or not _is_readable(portion):
+            portion = _converted(portion, packing is not None)
+        if portion.dtype == np.bool_:
+            portion = portion.view(np.uint8)
+        yield Portion(
+            portion.reshape(*portion.shape[:2], -1), sample_type(portion, packing), rounding
+        )
         release(stack)
 
 
-def sample_type(piece: NDArray[Any], bit_order: str | None) -> _core.SampleType:
-    """Of one of the `pieces`. Only packed frames have a `bit_order`."""
-    name = f"packed_{bit_order}" if bit_order else _TYPE_NAMES[piece.itemsize]
+def sides(shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """An image's height, width and channels."""
+    return shape[0], shape[1], shape[2] if len(shape) > 2 else 1
+
+
+def sample_type(samples: NDArray[Any], packing: Packing | None) -> _core.SampleType:
+    name = f"packed_{packing.bit_order}" if packing else _TYPE_NAMES[samples.itemsize]
     kind: _core.SampleType = getattr(_core.SampleType, name)
     return kind
 
@@ -85,7 +98,7 @@ def is_frames_last(stack: NDArray[Any]) -> bool:
 
 
 def suits_summing_by_pixel(stack: NDArray[Any]) -> bool:
-    """Whether each pixel has a long run of samples, and no mapped pages need releasing."""
+    """Whether each pixel has a long row of samples, and no mapped pages need releasing."""
     is_long = len(stack) >= 64 and stack.flags.aligned
     return is_long and is_frames_last(stack) and _shared_mapping(stack) is None
 
@@ -115,9 +128,9 @@ def _has_readable_rows(stack: NDArray[Any]) -> bool:
     )
 
 
-def _converted(piece: NDArray[Any], packed: bool) -> Counts:
-    highest = checks.whole_numbers("frames", piece, 0xFF if packed else _core.MAX_COUNT)
-    return np.array(piece, dtype=np.uint8 if highest <= 0xFF else np.uint16, order="C")
+def _converted(portion: NDArray[Any], packed: bool) -> Counts:
+    highest = checks.whole_numbers("frames", portion, 0xFF if packed else _core.MAX_COUNT)
+    return np.array(portion, dtype=np.uint8 if highest <= 0xFF else np.uint16, order="C")
 
 
 def _shared_mapping(stack: object) -> mmap.mmap | None:

@@ -1,12 +1,14 @@
 """Notices a stack whose frames are counted along another axis than the one that was assumed."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .stack import Piece, Region
+from .._warnings import FileWarning
+from .stack import Block, Region, Stack
 
 _MOST_POINTS = 32
 _FEWEST_POINTS = 8
@@ -26,17 +28,31 @@ class Sample:
         ]
         self._values = np.zeros([len(points) for points in self._grid], np.float32)
 
-    def add(self, piece: Piece) -> None:
+    def add(self, block: Block) -> None:
         here, there = [], []
-        for points, start, size in zip(self._grid, piece[1:], piece.frames.shape, strict=True):
+        for points, start, size in zip(self._grid, block[1:], block.frames.shape, strict=True):
             first, last = (len(range(points.start, n, points.step)) for n in (start, start + size))
             if first >= last:
                 return
             here.append(slice(first, last))
             there.append(slice(points[first] - start, None, points.step))
-        self._values[*here] = piece.frames[*there]
+        self._values[*here] = block.frames[*there]
 
-    def likelier_time_axis(self) -> int | None:
+    def warn(self, stack: Stack) -> None:
+        if (likelier := self._likelier_time_axis()) is None:
+            return
+        series = stack.series
+        axes = [stack.image_axes[likelier - 1], stack.time_axis or 0]
+        axis, assumed = (len(series.shape) - 1 - n if series.column_major else n for n in axes)
+        warnings.warn(
+            f"{series.path}: it was read as {len(stack)} frames of {stack.shape}, but its frames "
+            f"seem to be counted along axis {axis}; if so, give frame_axis={axis} (--frame-axis "
+            f"{axis}), or if it is the light that changed, frame_axis={assumed}",
+            FileWarning,
+            stacklevel=2,
+        )
+
+    def _likelier_time_axis(self) -> int | None:
         """1 or 2, if the values change along the frames as an image does, and not along that."""
         # Empty frames, such as a stopped capture leaves, would look like the edge of an image.
         values = self._values[self._values.any((1, 2))]

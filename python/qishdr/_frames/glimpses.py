@@ -28,7 +28,7 @@ class Glimpses:
     """Each glimpse is two sums of alternate frames, whose difference shows the noise.
 
     Args:
-        frames: Those of the stream, with none stepped over.
+        frames: Those of the stream that are summed.
         cycle: Their exposures.
         rows: The rows of the sum that the image is made from.
         tally: An empty one, which reads samples as the stream does.
@@ -54,12 +54,12 @@ class Glimpses:
         if above == len(self._rows) or self._rows[above] >= top + frames.shape[1]:
             return
         rows = frames[:, self._rows[above] - top : self._rows.stop - top : self._rows.step]
-        first, stop = span.start, span.stop
+        first, stop = span[0], span[-1] + 1
         for group, own in enumerate(self._frames):
             if own[0] >= stop or own[-1] < first:
                 continue
             if chosen := own[bisect.bisect_left(own, first) : bisect.bisect_left(own, stop)]:
-                self._tally.add(group, rows[_index(chosen, first)], above, left)
+                self._tally.add(group, rows, above, left, (np.array(chosen) - first) // span.step)
 
     def sums(self, columns: range) -> Iterator[NDArray[Any]]:
         """For each exposure that has enough frames, an array of (time, half, sample)."""
@@ -69,29 +69,16 @@ class Glimpses:
 
 
 def _choose(frames: range, cycle: Cycle, place: int) -> Iterator[list[int]]:
-    """Equal runs of the frames at one place in the cycle, from the first of them to the last."""
-    run = cycle.run_length
-    period = run * len(cycle.exposures)
-
-    def count_before(frame: int) -> int:
-        return frame // period * run + min(max(frame % period - place * run, 0), run)
-
-    first = count_before(frames.start)
-    count = count_before(frames.stop) - first
+    """Equal numbers of the frames at one place in the cycle, from the first of them to the last."""
+    own: Sequence[int] | NDArray[np.intp] = range(len(frames))
+    if len(cycle.exposures) > 1:
+        own = np.flatnonzero(cycle.places(frames) == place)
+    count = len(own)
     times = min(_TIMES, count // 2)
     if times < 2:
         return
     wanted = max(_FRAMES, int(count * _LONG_STREAM_SHARE))
     length = min(wanted, _MOST_FRAMES, count // times) // 2 * 2
     for time in range(times):
-        start = first + (count - length) * time // (times - 1)
-        turns, within = np.divmod(np.arange(start, start + length), run)
-        yield (turns * period + place * run + within).tolist()
-
-
-def _index(chosen: list[int], first: int) -> slice | NDArray[np.intp]:
-    """A slice where there is one, since that copies nothing."""
-    step = chosen[1] - chosen[0] if len(chosen) > 1 else 1
-    if chosen == list(range(chosen[0], chosen[-1] + 1, step)):
-        return slice(chosen[0] - first, chosen[-1] + 1 - first, step)
-    return np.array(chosen) - first
+        start = (count - length) * time // (times - 1)
+        yield [frames[n] for n in own[start : start + length]]

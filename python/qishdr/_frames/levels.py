@@ -19,8 +19,8 @@ def is_two_level(frames: NDArray[Any], white: int, threads: int = 0) -> bool:
         return bool(((frames == 0) | (frames == white)).all())
     if white > np.iinfo(frames.dtype).max:
         return not frames.any()
-    pieces = chunks.pieces(frames, False, None, threads)
-    return all(_core.is_two_level(piece, white, threads) for piece, _ in pieces)
+    portions = chunks.portions(frames, None, None, threads)
+    return all(_core.is_two_level(portion.samples, white, threads) for portion in portions)
 
 
 class Levels:

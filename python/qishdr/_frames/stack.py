@@ -16,7 +16,7 @@ from . import chunks
 from .series import Index, Series, Storage
 
 
-class Piece(NamedTuple):
+class Block(NamedTuple):
     """Some frames, or one tile of them."""
 
     frames: NDArray[Any]
@@ -83,7 +83,7 @@ class Stack:
             np.broadcast_to(self.series.stated_exposures, self.series.shape)[*index]
         )
 
-    def tiles(self, region: Region, threads: int, room: int = 0) -> Iterator[Piece]:
+    def tiles(self, region: Region, threads: int, room: int = 0) -> Iterator[Block]:
         """Cover `region` in the order of the file, so that no chunk is decoded twice.
 
         `room` asks for larger blocks than usual: up to that many bytes, or more if they are free.
@@ -93,7 +93,7 @@ class Stack:
                 room = room if chunks.is_frames_last(storage) else chunks.IN_PLACE_BYTES
             yield from self._tiles(storage, region, threads, room)
 
-    def in_order(self, region: Region, threads: int) -> Iterator[Piece]:
+    def in_order(self, region: Region, threads: int) -> Iterator[Block]:
         """Cover `region` with whole frames, in time order."""
         block = self._block()
         if all(block[axis] == self.series.shape[axis] for axis in self.image_axes):
@@ -115,10 +115,10 @@ class Stack:
                     )
                     place = (slice(c, c + n) for c, n in zip(corner, part.shape, strict=False))
                     frames[*place] = part
-                yield Piece(frames, span.start, region.rows.start, region.columns.start)
+                yield Block(frames, span.start, region.rows.start, region.columns.start)
 
     def _spans(self, frames: range, most: int) -> Iterator[range]:
-        """Cut `frames` into runs of at most `most`, between chunks where that can be done."""
+        """Cut `frames` into spans of at most `most`, between chunks where that can be done."""
         if self.time_axis is None:
             yield frames
         elif self.series.edges:
@@ -150,12 +150,12 @@ class Stack:
 
     def _tiles(
         self, storage: Storage, region: Region, threads: int, room: int = 0
-    ) -> Iterator[Piece]:
+    ) -> Iterator[Block]:
         block = self._block(room)
         indices = _indices(self.stored_ranges(region), self.series.edges or block)
         if not self.series.parallel or threads == 1:
             for index in indices:
-                yield self._piece(storage, index)
+                yield self._read(storage, index)
                 if hasattr(storage, "check"):
                     storage.check()
             return
@@ -164,11 +164,11 @@ class Stack:
         # Small blocks are decoded ahead of their use. Of large ones, memory holds one a thread.
         is_small = math.prod(block) * self.series.dtype.itemsize <= chunks.COPIED_BYTES
         ahead = threads + 2 if is_small else max(threads // self.series.decoding_copies, 1)
-        waiting: deque[Future[Piece]] = deque()
+        waiting: deque[Future[Block]] = deque()
         pool = ThreadPoolExecutor(threads)
         try:
             for index in indices:
-                waiting.append(pool.submit(self._piece, storage, index))
+                waiting.append(pool.submit(self._read, storage, index))
                 if len(waiting) == ahead:
                     yield waiting.popleft().result()
             while waiting:
@@ -176,14 +176,14 @@ class Stack:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _piece(self, storage: Storage, index: Index) -> Piece:
+    def _read(self, storage: Storage, index: Index) -> Block:
         kept = [axis for axis in (self.time_axis, *self.image_axes) if axis is not None]
         others = [axis for axis in range(len(index)) if axis not in kept]
         samples = np.asanyarray(storage[index]).transpose(*others, *kept)[(0,) * len(others)]
         top, left = (index[axis].start for axis in self.image_axes[:2])
         if self.time_axis is None:
-            return Piece(samples[None], 0, top, left)
-        return Piece(samples, index[self.time_axis].start, top, left)
+            return Block(samples[None], 0, top, left)
+        return Block(samples, index[self.time_axis].start, top, left)
 
 
 def _cut(span: range, at: int | Sequence[int]) -> Iterator[range]:

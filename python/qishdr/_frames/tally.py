@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._accumulate import Accumulator
 from .._validation.checks import Counts
 from .analogue import Analogue
+from .counter import Counter
+from .encoding import Encoding
 from .series import Packing
 
 
@@ -24,7 +25,7 @@ class Tally:
 
     def __init__(self, packing: Packing | None, analogue: Analogue | None, threads: int) -> None:
         self._packing, self._analogue, self._threads = packing, analogue, threads
-        self._sums: dict[int, dict[_Tile, Accumulator]] = {}
+        self._sums: dict[int, dict[_Tile, Counter]] = {}
         #: The highest value so far.
         self.peak = 0
 
@@ -34,9 +35,9 @@ class Tally:
         frames: NDArray[Any],
         top: int,
         left: int,
-        chosen: NDArray[np.intp] | None = None,
+        which: slice | NDArray[np.intp],
     ) -> None:
-        """Add `frames`, or only those with the indices `chosen`."""
+        """Add the frames that `which` picks."""
         frame_stride, row_stride, column_stride = frames.strides[:3]
         by_column = row_stride == frames.itemsize < min(column_stride, frame_stride)
         tile = _Tile(top, left, frames.shape[1:], by_column and not self._packing)
@@ -44,10 +45,10 @@ class Tally:
         if tile not in tiles:
             tiles[tile] = self._start(tile)
         frames = frames.swapaxes(1, 2) if tile.turned else frames
-        if chosen is None:
-            tiles[tile].add(frames)
+        if isinstance(which, slice):
+            tiles[tile].add(frames[which])
         else:
-            tiles[tile]._add_chosen(frames, chosen)
+            tiles[tile].add_chosen(frames, which)
         self.peak = max(self.peak, tiles[tile].peak)
 
     @property
@@ -56,9 +57,9 @@ class Tally:
 
     def take(self, group: int) -> tuple[Counts, int, int]:
         """The group's counts, number of frames and highest value."""
-        parts = {tile: sums._bracket(shared=True) for tile, sums in self._sums.pop(group).items()}
+        parts = self._sums.pop(group)
         frames = sum(part.frames for tile, part in parts.items() if tile.top == tile.left == 0)
-        peak = max(part.peak or 0 for part in parts.values())
+        peak = max(part.peak for part in parts.values())
         placed = [
             (
                 tile.top,
@@ -78,12 +79,9 @@ class Tally:
             total[top : top + counts.shape[0], left : left + counts.shape[1]] += counts
         return total, frames, peak
 
-    def _start(self, tile: _Tile) -> Accumulator:
-        options: dict[str, Any] = {}
-        if self._packing:
-            options = {"packed": True, "bit_order": self._packing.bit_order}
-        elif self._analogue:
-            rows = slice(tile.top, tile.top + tile.shape[0])
-            columns = slice(tile.left, tile.left + tile.shape[1])
-            options = vars(self._analogue.part(rows, columns, turned=tile.turned))
-        return Accumulator(1, threads=self._threads, **options)
+    def _start(self, tile: _Tile) -> Counter:
+        rows = slice(tile.top, tile.top + tile.shape[0])
+        columns = slice(tile.left, tile.left + tile.shape[1])
+        analogue = self._analogue and self._analogue.part(rows, columns, turned=tile.turned)
+        packing = self._packing and self._packing._replace(width=None)
+        return Counter(Encoding(packing, analogue), self._threads)

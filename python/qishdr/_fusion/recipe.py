@@ -29,6 +29,8 @@ class Recipe:
     threads: int = 0
     #: The frame of a burst that is shown.
     at: int | None = None
+    #: Of an image of a video: its "every" and "window", and its time in "seconds" if that is known.
+    video: dict[str, float] | None = None
     #: These three are the brackets' own, where there are brackets.
     schedule: tuple[tuple[float, int], ...] = ()
     pixels: _calibration.PixelGrid = _calibration.PixelGrid((), mosaic=False)  # noqa: RUF009
@@ -81,7 +83,7 @@ class Recipe:
 
     def run(
         self, flux: NDArray[np.float32], strength: float = 1, denoiser: Denoiser | None = None
-    ) -> tuple[int, int] | None:
-        """Fill `flux`. Returns two brackets that contradict each other, the longer first."""
+    ) -> None:
+        """Fill `flux`."""
         denoising = core_denoising(self.denoise, strength, denoiser)
-        return self.fusion().fuse(self.counts, flux, self.processing(), *denoising, self.threads)
+        self.fusion().fuse(self.counts, flux, self.processing(), *denoising, self.threads)

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import theory
-from .._burst import Burst, check_burst
+from .._burst import Burst, checked_recording
 from .._files.errors import naming
+from .._frames.recording import Recording
 from .._sensor import Sensor
 from .._validation import checks
 from .._validation.durations import describe
@@ -58,11 +59,11 @@ def fit_dead_time(flats: Burst, sensor: Sensor) -> Sensor:
     >>> round(calibrate.fit_dead_time(Burst(frames, "10us"), Sensor(bits=8)).dead_time * 1e9)
     70
     """
-    check_burst(flats, sensor)
+    recording = checked_recording(flats, sensor)
     if sensor.max_count == 1:
         raise ValueError("a 1-bit pixel is full after one count, so it cannot show a dead time")
     replace(sensor, dead_time=1e-9)  # It refuses a sensor that cannot have one.
-    classes = [one for one in _measure(flats, sensor) if len(one.means)]
+    classes = [one for one in _measure(recording, sensor) if len(one.means)]
     if not classes:
         raise ValueError(
             "the flats cannot show a dead time, because their pixels are dark, stuck, or near the "
@@ -91,20 +92,20 @@ def fit_dead_time(flats: Burst, sensor: Sensor) -> Sensor:
     return replace(sensor, dead_time=found)
 
 
-def _measure(flats: Burst, sensor: Sensor) -> Iterator[_Classes]:
-    groups = flats._groups()
-    if any(summed > 1 for summed in groups.summed):
+def _measure(flats: Recording, sensor: Sensor) -> Iterator[_Classes]:
+    groups = flats.groups()
+    if any(summed > 1 for _, summed in groups.kinds):
         raise ValueError("a dead time shows in single frames, but these are sums of several")
     if np.bincount(groups.of_frame).min() < _FEWEST_FRAMES:
         raise ValueError(f"a dead time takes at least {_FEWEST_FRAMES} frames of each exposure")
-    scatters = [_Scatter() for _ in groups.seconds]
+    scatters = [_Scatter() for _ in groups.kinds]
     for frame, group in zip(_frames(flats, sensor), groups.of_frame.tolist(), strict=False):
         if scatters[group].frames < _MOST_FRAMES:
             scatters[group].add(frame)
         elif all(scatter.frames == _MOST_FRAMES for scatter in scatters):
             break
     _check_depth(scatters, sensor)
-    for exposure, scatter in zip(groups.seconds, scatters, strict=True):
+    for (exposure, _), scatter in zip(groups.kinds, scatters, strict=True):
         yield _classes(exposure, scatter, sensor)
 
 
@@ -120,10 +121,10 @@ def _check_depth(scatters: "list[_Scatter]", sensor: Sensor) -> None:
         )
 
 
-def _frames(flats: Burst, sensor: Sensor) -> Iterator[NDArray[Any]]:
+def _frames(flats: Recording, sensor: Sensor) -> Iterator[NDArray[Any]]:
     """A sample of each frame's pixels."""
     step = math.prod(flats.shape) // _MOST_PIXELS | 1
-    for segment in flats._segments:
+    for segment in flats.segments:
         stream = segment.stream
         if stream.packing or stream.encoding.analogue:
             raise ValueError("a dead time shows in a counter's frames, not packed or analogue ones")

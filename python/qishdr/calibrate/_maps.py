@@ -12,9 +12,8 @@ from .. import _core
 from .._bracket import Bracket, alike
 from .._calibration import Calibration
 from .._colour import mosaics
-from .._fusion import findings
-from .._fusion.dark import under_light
-from .._fusion.findings import conflict_doubts
+from .._fusion import inspection
+from .._fusion.light import under_light
 from .._fusion.peaks import check_peaks
 from .._fusion.recipe import Recipe
 from .._image import HDRImage
@@ -120,17 +119,15 @@ def _measured(name: str, brackets: Sequence[Bracket], sensor: Sensor) -> HDRImag
     recipe = under_light(recipe, [bracket._light for bracket in brackets])
     check_peaks(recipe.brackets, sensor)
     flux = np.empty(brackets[0].shape, np.float32)
-    conflict = recipe.run(flux)
-    for doubt in conflict_doubts(recipe, conflict):
-        warnings.warn(doubt, stacklevel=2)
-    for finding in [] if conflict else findings.find(recipe):
-        if finding.kind != "gap":
-            warnings.warn(
-                f"in the {name}, {finding.problem}; check the exposure times and the read noise, "
-                "and that the light stayed the same",
-                ExposureWarning,
-                stacklevel=4,
-            )
+    recipe.run(flux)
+    if disagreement := inspection.inspect(recipe)[0]:
+        problem, _ = inspection.describe_disagreement(recipe, disagreement)
+        warnings.warn(
+            f"in the {name}, {problem}; check the exposure times and the read noise, and that "
+            "the light stayed the same",
+            ExposureWarning,
+            stacklevel=4,
+        )
     return HDRImage(flux, recipe)
 
 

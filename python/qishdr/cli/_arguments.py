@@ -16,7 +16,9 @@ from ..io._options import NAMES, Options
 
 _ABBREVIATIONS = {
     "fuse": dict.fromkeys(["--r", "--re", "--rea", "--read"], "--read-noise")
-    | dict.fromkeys(["--st", "--str"], "--strength"),
+    | dict.fromkeys(["--st", "--str"], "--strength")
+    | {"--l": "--layers"},
+    "video": {"--l": "--layers"},
     "calibrate": {"--r": "--read-noise", "--c": "--crop", "--de": "--dead", "--dea": "--dead"},
     "simulate": {"--s": "--seed", "--d": "--dark-current"},
     "snr": {"--d": "--dark-current"},
@@ -147,6 +149,13 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
     )
     add("--frame-axis", type=int, metavar="AXIS", help="the axis that counts frames")
     add("--frame-range", type=int, nargs=2, metavar=("START", "STOP"), help="from 0, without STOP")
+    add(
+        "--lost",
+        type=int,
+        nargs="+",
+        metavar="N",
+        help="for each lost frame, the next that was stored",
+    )
     add("--crop", type=int, nargs=4, metavar=("TOP", "LEFT", "HEIGHT", "WIDTH"), help="in pixels")
     add("--summed", type=int, metavar="N", help="each image is a sum of N frames")
     add("--packed", action=switch, help="rows hold eight pixels a byte, as in photon cubes")

@@ -8,21 +8,14 @@ examples:
 
 import argparse
 import json
-import textwrap
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from .._files.atomic import check_writable, replacing
 from .._validation import checks
 from .._validation.extras import optional
-from . import _arguments, _fuse, _inputs
-
-if TYPE_CHECKING:
-    from ._checkup.examine import Checkup
+from . import _arguments, _fuse, _inputs, _report
 
 _PAGES = (".png", ".svg", ".pdf")
-_INDENT, _WIDTH = 17, 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ._checkup import examine, page
+    from .. import check
 
     checks.threads(arguments.threads)
     opened = _fuse.with_calibration(_inputs.open_capture(arguments), arguments.calibration)
@@ -54,53 +47,24 @@ def run(arguments: argparse.Namespace) -> int:
         _arguments.protect_inputs(plot, _inputs.files(opened))
         check_writable(plot)
 
-    checkup = examine.examine(opened, arguments.threads)
+    is_summed = any(source.format == "bracket" for source in opened.sources)
+    capture = _inputs.read(opened, arguments.threads).brackets if is_summed else opened.open().burst
+    with _report.share_bar("checking") as progress:
+        options = {"calibration": opened.calibration, "threads": arguments.threads}
+        report = check(capture, opened.sensor, progress=progress, **options)
     if plot:
-        figure = page.draw(checkup, " ".join(arguments.inputs))
+        figure = report.plot(" ".join(arguments.inputs))
         with replacing(plot) as temporary:
             figure.savefig(temporary, dpi=130, format=plot.suffix[1:].lower())
-    report = _report(checkup)
     if not arguments.json:
-        _print(report, plot)
+        print(f"{report}\n{'wrote':17}{plot}" if plot else report)
     problems, status = {"warnings": arguments.problems.warnings}, 0
-    if arguments.strict and checkup.findings:
-        codes = ", ".join(finding.code for finding in checkup.findings)
+    if arguments.strict and report.findings:
+        codes = ", ".join(finding.code for finding in report.findings)
         failure = Warning(f"the check found {codes} (--strict makes a finding a failure)")
         arguments.problems.show(failure)
         problems, status = arguments.problems.report(failure), 1
     if arguments.json:
-        print(json.dumps(report | problems))
+        lists = {name: getattr(report, name) for name in ("findings", "passed", "not_checked")}
+        print(json.dumps(lists | problems, default=vars))
     return status
-
-
-def _report(checkup: "Checkup") -> dict[str, Any]:
-    from ._checkup.findings import CODES
-
-    findings = [asdict(finding) for finding in checkup.findings]
-    for finding in findings:
-        finding |= finding.pop("details")
-    others = {one.code for one in checkup.findings} | {one.code for one in checkup.not_checked}
-    return {
-        "findings": findings,
-        "passed": [code for code in CODES if code not in others],
-        "not_checked": [asdict(one) for one in checkup.not_checked],
-    }
-
-
-def _print(report: dict[str, Any], plot: Path | None) -> None:
-    def line(label: str, text: str) -> None:
-        first, rest = label.ljust(_INDENT), " " * _INDENT
-        wrapper = textwrap.TextWrapper(_WIDTH, first, rest, break_on_hyphens=False)
-        print(wrapper.fill(text))
-
-    for finding in report["findings"]:
-        line(finding["code"], finding["message"])
-        line("  cure", finding["cure"])
-    if not report["findings"]:
-        print("no faults found")
-    if report["passed"]:
-        line("passed", ", ".join(report["passed"]))
-    for one in report["not_checked"]:
-        line("not checked", f"{one['code']}: {one['reason']}")
-    if plot:
-        print(f"{'wrote':{_INDENT}}{plot}")

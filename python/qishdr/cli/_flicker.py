@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._frames.stream import Watcher
+from .._burst import recording_of
+from .._frames.summing import Watcher
 from .._validation import checks
 from ..io._manifest import Capture, CaptureFiles, OpenCapture
 from . import _report
@@ -20,6 +21,7 @@ def measure(capture: OpenCapture, threads: int | None) -> NDArray[np.float64]:
 def read(opened: CaptureFiles, threads: int | None, watcher: Watcher) -> Capture:
     capture = opened.open()
     light = measure(capture, threads)
-    with _report.ProgressBar("summing", sum(source.work for source in opened.sources)) as bar:
-        brackets = capture.burst._lit_brackets(light, checks.threads(threads), bar.update, watcher)
+    recording = recording_of(capture.burst)
+    with _report.ProgressBar("summing", recording.work) as bar:
+        brackets = recording.brackets(checks.threads(threads), light, bar.update, watcher)
     return Capture(brackets, capture.sensor, capture.calibration)

@@ -15,20 +15,18 @@ examples:
 import argparse
 import json
 import time
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .. import HDRImage, fuse
+from .._binning import largest_factor
 from .._colour import balance
 from .._files.images import COMPRESSIONS, check_output
-from .._frames.binning import largest_factor
-from .._frames.change import PLAIN_SHARE
+from .._frames import change
 from .._fuse import METHODS, check_options
 from .._fusion.intervals import checked_level
 from .._validation import checks
-from .._warnings import MotionWarning
 from ..io import read_calibration
 from ..io._manifest import CaptureFiles
 from . import _arguments, _flicker, _inputs, _problems, _report
@@ -226,13 +224,7 @@ def _summed(
         capture = _flicker.read(opened, arguments.threads, changes.append)
     else:
         capture = _inputs.read(opened, arguments.threads, changes.append)
-    if (share := max(changes, default=0)) >= PLAIN_SHARE:
-        warnings.warn(
-            f"the frames show motion in {share:.0%} of the sampled patches, which a sum will "
-            "blur; give --motion to align them",
-            MotionWarning,
-            stacklevel=2,
-        )
+    change.warn(changes)
     brackets = capture.brackets
     if arguments.bin > 1:
         brackets = [b.binned(arguments.bin, calibration=capture.calibration) for b in brackets]

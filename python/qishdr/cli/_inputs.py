@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import _core
 from .._frames.cycle import Cycle
-from .._frames.stream import Watcher
+from .._frames.summing import Watcher
 from .._sensor import Sensor
 from .._validation import checks, durations
 from ..io._manifest import Capture, CaptureFiles, find_manifest, open_manifest
@@ -32,6 +32,8 @@ def open_files(
     """One input for each of the exposures that `option` holds, or one that interleaves them."""
     flag, options = "--" + option.replace("_", "-"), _arguments.reader(arguments)
     exposures = _arguments.exposures(arguments, option)
+    if options.lost and len(inputs) > 1:
+        raise ValueError("--lost counts the frames of one input; for several, use a manifest")
     cycles = _cycles(arguments, len(inputs), exposures)
     sources = [
         open_source(expand(path), cycle, options, sensor)

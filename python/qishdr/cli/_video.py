@@ -2,7 +2,7 @@
 
 OUT is one of:
   a folder, or a name such as film_####.exr   a numbered sequence of EXR files
-  a .zarr, .h5 or .tif name                   one stack of floats, with each image's time
+  a .zarr, .h5 or .tif name                   one volume of floats, with each image's time
   an .mp4 name                                a tone-mapped film; it needs the extra [video]
 
 examples:
@@ -15,17 +15,16 @@ import argparse
 import json
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import fields, replace
 
 from .._colour import balance
 from .._image import HDRImage
 from .._validation import checks
+from ..io._video import VideoOptions, output_path, outputs_of, write_images
+from ..io._video_files import NumberedFiles
 from ..motion._settings import Settings
-from ..motion._video import Plan
-from . import _arguments, _flicker, _fuse, _inputs, _report, _video_outputs
-from ._sequence import DEFAULT_NAME, Sequence
+from ..motion._video import Plan, reported
+from . import _arguments, _flicker, _fuse, _inputs, _report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "-o",
         "--output",
-        type=_output_path,
+        type=output_path,
         action="append",
         required=True,
         metavar="OUT",
@@ -52,19 +51,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     existing(
         "--overwrite",
         action="store_true",
-        help="replace the EXR files or the Zarr stack of an earlier run",
+        help="replace the EXR files or the Zarr volume of an earlier run",
     )
     add("--json", action="store_true", help="print the summary, warnings and any error as JSON")
     _fuse.add_options(parser)
     _arguments.add_sensor(parser)
     _arguments.add_reader(parser)
     parser.set_defaults(motion=True, at=None, interleaves=True)
-
-
-def _output_path(word: str) -> Path:
-    """A closing slash marks a folder, whatever dots its name has."""
-    is_sequence = word.endswith("/") and Path(word).suffix.lower() != ".zarr"
-    return Path(word, DEFAULT_NAME) if is_sequence else Path(word)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -78,22 +71,21 @@ def run(arguments: argparse.Namespace) -> None:
         capture.sensor, align=arguments.motion, calibration=capture.calibration, **options
     )
     plan = Plan.checked(capture.burst, settings, arguments.every, arguments.window, None)
-    outputs = _video_outputs.checked(arguments, capture.burst.shape, list(_inputs.files(opened)))
+    for path in arguments.output:
+        _arguments.protect_inputs(path, _inputs.files(opened))
+    saving = {field.name: getattr(arguments, field.name) for field in fields(VideoOptions)}
+    outputs = outputs_of(arguments.output, VideoOptions(**saving))
     if arguments.flicker:
         plan = replace(plan, light=_flicker.measure(capture, arguments.threads))
 
     maker = _Maker(plan, arguments)
-    sequences = [output for output in outputs if isinstance(output, Sequence)]
-    for sequence in sequences if arguments.resume else []:
-        sequence.resume(len(plan), maker.image)
+    for output in outputs:
+        if arguments.resume and isinstance(output, NumberedFiles):
+            output.resume(len(plan), maker.image)
     first = min(output.done for output in outputs)
-    with ExitStack() as files, _report.ProgressBar("video", len(plan) - first) as bar:
-        for n, image in enumerate(maker.images(range(first, len(plan))), first):
-            if n == first:
-                writers = [files.enter_context(one.writing(plan, image)) for one in outputs]
-            for write in writers:
-                write(n, image)
-            bar.update(1)
+    with _report.share_bar("video") as progress:
+        images = reported(maker.images(range(first, len(plan))), len(plan) - first, progress)
+        write_images(outputs, images, first, plan.instants())
     _print_report(plan, first, [output.name for output in outputs], arguments, began)
 
 
@@ -103,7 +95,7 @@ class _Maker:
     def __init__(self, plan: Plan, arguments: argparse.Namespace) -> None:
         self._plan, self._binning = plan, arguments.bin
         self._balance: balance.WhiteBalance | None = None
-        if (pattern := plan.burst.bayer) and not arguments.keep_mosaic:
+        if (pattern := plan.recording.bayer) and not arguments.keep_mosaic:
             self._balance = _fuse.white_balance_of(arguments.white_balance)
             if self._balance == "grey":
                 # The first image sets it for all, or the colours would flicker.

@@ -5,6 +5,7 @@ from ._images import read_image, write_image
 from ._manifest import Capture, OpenCapture, open_capture, read_capture
 from ._read import read_bracket, read_burst
 from ._saved import read_calibration
+from ._video import write_video
 
 __all__ = [
     "Capture",
@@ -16,5 +17,6 @@ __all__ = [
     "read_capture",
     "read_image",
     "write_image",
+    "write_video",
 ]
 _pickles.publish(globals())

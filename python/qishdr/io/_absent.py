@@ -90,7 +90,7 @@ def _warn_if_stopped(stack: Stack, region: Region, cycle: Cycle, offset: int) ->
         return
     end = bisect.bisect_left(range(last), True, key=lambda frame: not probe.lit(frame))
     # A short exposure may well be empty, but not a whole cycle.
-    if len(stack) - end < cycle.run_length * len(cycle.exposures):
+    if len(stack) - end < cycle.period:
         return
     side = probe.side(Turn(_ONE_EXPOSURE, 0, 0), range(end - 1, -1, -1))
     is_steady = len(side.lit) >= _FEWEST_STEADY and min(side.lit) > 0

@@ -22,15 +22,28 @@ class Turn(NamedTuple):
     offset: int
 
     def count_before(self, frames: NDArray[np.int64]) -> NDArray[np.int64]:
-        run = self.cycle.run_length
-        cycles, rest = np.divmod(frames + self.offset, run * len(self.cycle.exposures))
-        return np.asarray(cycles * run + (rest - self.place * run).clip(0, run))
+        taken, lost = self.cycle.taken(frames + self.offset), self._lost()
+        return self._taken_before(taken) - self._own(lost).searchsorted(taken)
 
     def frame(self, number: int) -> int:
         """The index in the stack of its frame with this number."""
+        own = self._own(lost := self._lost())
+        number += int((self._taken_before(own) - np.arange(len(own))).searchsorted(number, "right"))
+        cycles, rest = divmod(number, run := self.cycle.run_length)
+        taken = cycles * self.cycle.period + self.place * run + rest
+        return taken - int(lost.searchsorted(taken)) - self.offset
+
+    def _taken_before(self, taken: NDArray[np.int64]) -> NDArray[np.int64]:
         run = self.cycle.run_length
-        cycles, rest = divmod(number, run)
-        return (cycles * len(self.cycle.exposures) + self.place) * run + rest - self.offset
+        cycles, rest = np.divmod(taken, self.cycle.period)
+        return np.asarray(cycles * run + (rest - self.place * run).clip(0, run))
+
+    def _lost(self) -> NDArray[np.int64]:
+        """The numbers with which the lost frames were taken."""
+        return np.array(self.cycle.lost, np.int64) + np.arange(len(self.cycle.lost))
+
+    def _own(self, taken: NDArray[np.int64]) -> NDArray[np.int64]:
+        return taken[self._taken_before(taken + 1) > self._taken_before(taken)]
 
 
 class Side(NamedTuple):

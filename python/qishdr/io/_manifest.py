@@ -17,7 +17,7 @@ from .._files.atomic import replacing
 from .._files.errors import FileError, naming
 from .._frames.cycle import Cycle
 from .._frames.glimpses import spread
-from .._frames.stream import Progress, Watcher
+from .._frames.summing import Progress, Watcher
 from .._sensor import Sensor, stated
 from .._validation import checks
 from ._images import read_image

@@ -33,6 +33,7 @@ class Options:
     select: Mapping[str, int | str] | None = None
     frame_axis: int | None = None
     frame_range: Sequence[int] | None = None
+    lost: Iterable[int] | None = None
     crop: Sequence[int] | None = None
     summed: int = 1
     packed: bool | None = None

@@ -1,6 +1,6 @@
 """Files to a Bracket or a Burst."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypedDict, Unpack
 
 from .._bracket import Bracket
@@ -20,6 +20,7 @@ class _Keywords(TypedDict, total=False):
     select: Mapping[str, int | str] | None
     frame_axis: int | None
     frame_range: Sequence[int] | None
+    lost: Iterable[int] | None
     crop: Sequence[int] | None
     summed: int
     packed: bool | None
@@ -58,6 +59,8 @@ def read_bracket(
         frame_axis: The axis of an array that counts frames: by default the first, in MATLAB the
             last.
         frame_range: (start, stop), counted from 0 over all the files, without `stop`.
+        lost: For each frame that the camera lost, the number of the next one that it stored,
+            counted from 0 over all the files. The exposures and times then stay right.
         crop: (top, left, height, width) in the finished image.
         summed: Each stored image is the sum of this many frames.
         packed: Whether an array's rows hold eight pixels a byte.

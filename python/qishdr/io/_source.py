@@ -11,12 +11,16 @@ import numpy as np
 
 from .. import _core
 from .._bracket import Bracket
-from .._burst import Burst, Segment, from_segments
+from .._burst import Burst, burst_of
 from .._files.errors import FileError, naming
+from .._frames import summing
 from .._frames.analogue import Analogue
 from .._frames.cycle import Cycle
+from .._frames.encoding import Encoding
+from .._frames.recording import Recording
 from .._frames.series import Contents, Packing
-from .._frames.stream import Encoding, Progress, Stream, Watcher
+from .._frames.stream import Segment, Stream
+from .._frames.summing import Progress, Watcher
 from .._sensor import Sensor
 from .._validation.durations import describe
 from .._warnings import ExposureWarning, FileWarning
@@ -68,7 +72,7 @@ class StreamSource:
         sensor: Sensor | None,
     ) -> None:
         self.format, self.contents = described
-        self.given, self._cycle = files, cycle
+        self.given = files
         self.options, self._sensor = options, sensor
         stacks = []
         for contents in self.contents:
@@ -83,6 +87,8 @@ class StreamSource:
         self.files, self.shape, self.bayer = self.stream.files, self.stream.shape, self.stream.bayer
         self.files += options.map_files.values()
         self.exposures = list(cycle.exposures) if cycle else []
+        with naming(self.stream.path):
+            self._cycle = cycle = cycle and cycle.losing(options.lost, len(self.stream))
         _check_counted_once(self.stream)
         _absent.check_written(self.stream, cycle, allow_gaps=options.frame_range is not None)
         with naming(self.stream.path):
@@ -102,8 +108,11 @@ class StreamSource:
         self, threads: int, progress: Progress | None = None, watcher: Watcher | None = None
     ) -> list[Bracket]:
         """One for each of the exposures, even where two are the same."""
-        groups = range(len(self.cycle.exposures))
-        sums = self.stream.sums(self.range, self.cycle, groups, threads, progress, watcher)
+        segment, groups = (
+            Segment(self.stream, self.cycle, self.range),
+            range(len(self.cycle.exposures)),
+        )
+        sums = summing.sums(segment, summing.by_cycle(segment, groups), threads, progress, watcher)
         if len(sums) < len(groups):
             raise FileError(f"{self.files[0]}: it has too few frames for {len(groups)} exposures")
         return [sums[m] for m in groups]
@@ -114,14 +123,14 @@ class StreamSource:
         given: dict[str, Any] = {name: getattr(self.options, name) for name in self.options.given()}
         given |= {"run_length": cycle.run_length, "readout": cycle.readout}
         given |= {name: file.absolute() for name, file in self.options.map_files.items()}
-        given |= {"sensor": self._sensor}
+        given |= {"sensor": self._sensor} | ({"lost": cycle.lost} if "lost" in given else {})
         again = functools.partial(reader, list(map(str, self.given)), cycle.exposures, **given)
 
-        def recipe(frames: range) -> tuple[Callable[[], Burst], slice]:
+        def recipe(frames: range) -> tuple["functools.partial[Burst]", slice]:
             start, stop = (max(edge - whole.start, 0) for edge in (frames.start, frames.stop))
             return again, slice(start, stop, frames.step)
 
-        return from_segments([Segment(self.stream, cycle, whole, recipe)])
+        return burst_of(Recording((Segment(self.stream, cycle, whole, recipe),)))
 
     @property
     def cycle(self) -> Cycle:

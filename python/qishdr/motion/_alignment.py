@@ -1,63 +1,54 @@
 """One call to the core's alignment."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from .. import _calibration, _core
-from .._burst import Burst
-from .._fusion.dark import under_light
+from .._frames.groups import FOR_ALIGNMENT, Groups
 from .._fusion.denoising import core_denoising
-from .._fusion.findings import conflict_doubts
+from .._fusion.inspection import describe_contradiction
+from .._fusion.light import under_light
 from .._fusion.peaks import peak_doubts
 from .._image import HDRImage
 from .._sensor import core_sensor
-from .._warnings import MotionWarning, QishdrWarning
-from . import _samples
-from ._feed import Reader
+from .._warnings import ExposureWarning, MotionWarning, QishdrWarning
+from ._reel import Reel
 from ._settings import Settings
-from ._timeline import Timeline
 
-
-class VideoImage(NamedTuple):
-    """Which image of a video is wanted from a burst that holds the frames in its reach."""
-
-    video: _core.AlignedVideo
-    number: int
-    #: The burst's frames that are in the image's window.
-    window: slice
+_SAMPLE_FRAMES = 32
 
 
 def align(
-    burst: Burst,
-    timeline: Timeline,
-    read: Reader,
+    reel: Reel,
+    window: range,
     settings: Settings,
-    shown: int | VideoImage,
     *,
     at: int,
+    video: dict[str, float] | None = None,
+    shared: tuple[_core.AlignedVideo, int, range] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> tuple[HDRImage, list[QishdrWarning]]:
-    """The image, and the warnings that go with it.
+    """The image of frame `at` from the frames in `window`, and the warnings that go with it.
 
-    `shown` is otherwise an index into the timeline. `at` is what the image says that it shows.
+    `shared` is a video that keeps its work, the image's number in it, and the frames in its reach.
     """
-    video, number, window = shown if isinstance(shown, VideoImage) else (None, shown, slice(None))
+    aligned, number, frames = shared or (None, at - window.start, window)
+    part = reel.part(frames)
+    groups = reel.lit(part.groups(), frames, FOR_ALIGNMENT)
     recipe = settings.recipe(
         brackets=(),
-        schedule=timeline.schedule(window),
-        pixels=_calibration.PixelGrid(burst.shape, burst.bayer is not None),
-        bayer=burst.bayer,
+        schedule=groups.schedule(slice(window.start - frames.start, window.stop - frames.start)),
+        pixels=_calibration.PixelGrid(part.shape, part.bayer is not None),
+        bayer=part.bayer,
         at=at,
+        video=video,
     )
-    recipe = under_light(recipe, timeline.levels)
-    flux, sigma, coverage, saturated, weights, conflict, unfollowed = _core.fuse_moving(
-        timeline.reader(read),
-        burst.shape,
-        timeline.exposures,
-        timeline.exposure_of,
-        timeline.times,
+    recipe = under_light(recipe, groups.levels)
+    *layers, weights, pair, unfollowed = groups.burst(
+        reel.read, frames.start, part.shape, part.times()
+    ).fuse(
         core_sensor(recipe.sensor),
         number,
         getattr(_core.Method, recipe.method),
@@ -65,21 +56,20 @@ def align(
         recipe.processing(),
         *core_denoising(recipe.denoise, settings.strength, settings.denoiser),
         progress,
-        video,
+        aligned,
         recipe.threads,
     )
+    flux, sigma, coverage, saturated = (np.asarray(one).reshape(part.shape) for one in layers)
+    if video is None and reel.light is not None:
+        lit = np.flatnonzero(groups.of_frame != _core.UNLIT)
+        recipe = replace(recipe, at=int(lit[abs(lit - at).argmin()]))
     image = HDRImage(flux, recipe)
     image.sigma, image.coverage = sigma, coverage
-    image.saturated, image.weights = saturated.view(np.bool_), weights.reshape(-1, *flux.shape)
+    image.saturated, image.weights = saturated.view(np.bool_), weights.reshape(-1, *part.shape)
 
-    doubts = []
-    if recipe.sensor.max_count > 1:
-        sample = _samples.brightest(burst, timeline, recipe.threads)
-        if (sample.peak or 0) < recipe.sensor.max_count:
-            doubts += peak_doubts([sample], recipe.sensor)
-    used = float(coverage.mean())
-    conflict = conflict or _samples.rejected_conflict(burst, timeline, recipe, used)
-    doubts += conflict_doubts(recipe, conflict)
+    doubts = [*_clipping(reel, groups, frames.start, settings), *reel.finish()]
+    if pair is not None:
+        doubts.append(ExposureWarning("; ".join(describe_contradiction(recipe, *pair))))
     if unfollowed is not None:
         doubts.append(
             MotionWarning(
@@ -89,3 +79,17 @@ def align(
             )
         )
     return image, doubts
+
+
+def _clipping(reel: Reel, groups: Groups, first: int, settings: Settings) -> list[QishdrWarning]:
+    """From some frames of the longest exposure, which is the likeliest to have been clipped."""
+    sensor = settings.sensor
+    if sensor.max_count == 1:
+        return []
+    longest = groups.exposures.index(max(groups.exposures))
+    of_frame = np.full_like(groups.of_frame, _core.UNLIT)
+    of_frame[np.flatnonzero(groups.of_frame == longest)[:_SAMPLE_FRAMES]] = 0
+    some = Groups([groups.kinds[longest]], [groups.levels[longest]], of_frame)
+    sums = some.burst(reel.read, first, reel.shape).sums(core_sensor(sensor), settings.threads)
+    (sample,) = reel.brackets(some, sums)
+    return peak_doubts([sample], sensor) if (sample.peak or 0) < sensor.max_count else []

@@ -6,16 +6,16 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from .._burst import Burst, check_burst
+from .._burst import Burst, checked_recording
 from .._calibration import Calibration
+from .._frames.groups import checked_light
 from .._fusion.denoising import Denoiser
 from .._image import HDRImage
 from .._sensor import Sensor
 from .._validation import checks
 from ._alignment import align
-from ._feed import Feed
+from ._reel import Reel
 from ._settings import Settings
-from ._timeline import Timeline
 
 
 def fuse(
@@ -55,7 +55,7 @@ def fuse(
     >>> hdr.at, round(float(hdr.coverage.mean()), 1)
     (30, 1.0)
     """
-    check_burst(burst, sensor)
+    recording = checked_recording(burst, sensor)
     checks.choice("method", method, "mle", "snr")
     checks.progress(progress)
     settings = Settings.checked(
@@ -68,13 +68,10 @@ def fuse(
         calibration=calibration,
         threads=threads,
     )
-    timeline = Timeline.of(burst, light)
+    levels = None if light is None else checked_light(light, len(burst))
     at = len(burst) // 2 if at is None else checks.integer("at", at, 0, len(burst) - 1)
-    shown = timeline.nearest(at)
-    feed = Feed(burst, sensor, settings.threads)
-    image, doubts = align(
-        burst, timeline, feed, settings, shown, at=int(timeline.frames[shown]), progress=progress
-    )
+    reel = Reel.of(recording, 0, levels, settings)
+    image, doubts = align(reel, range(len(burst)), settings, at=at, progress=progress)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return image

@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._burst import Burst, Segment, from_segments
+from .._burst import Burst, burst_of, recording_of
+from .._frames.recording import Recording
+from .._frames.stream import Segment
 from .._validation import checks
 from .._validation.extras import optional
-from ._film import Film, Reel
+from ._film import Film
+from ._reel import Reel
 from ._settings import Settings
 from ._video import Plan
 
@@ -26,7 +29,7 @@ _STRETCH_BYTES = 128 << 20
 
 
 def lazy_layers(plan: Plan, stretch: int | None, names: list[str]) -> dict[str, Any]:
-    windows, shape, length = plan.windows, plan.burst.shape, len(plan.burst)
+    windows, shape, length = plan.windows, plan.recording.shape, len(plan.recording)
     if stretch is None:
         fitting = _STRETCH_BYTES // (4 * math.prod(shape) * len(names))
         stretch = max(min(_WINDOWS_A_STRETCH * math.ceil(windows.size / windows.every), fitting), 1)
@@ -38,7 +41,7 @@ def lazy_layers(plan: Plan, stretch: int | None, names: list[str]) -> dict[str, 
         frames = slice(windows.reach(first, length).start, windows.reach(numbers[-1], length).stop)
         light = None if plan.light is None else plan.light[frames]
         task = _Task(windows.every, windows.size, numbers, frames.start, light, names)
-        parts = [_lazy(segment) for segment in plan.burst[frames]._segments]
+        parts = [_lazy(segment) for segment in plan.recording[frames].segments]
         layers = delayed(_Task.run)(_opaque(task), settings, *parts)
         for name, found in blocks.items():
             dtype = np.bool_ if name == "saturated" else np.float32
@@ -56,10 +59,12 @@ class _Task:
     names: list[str]
 
     def run(self, settings: Settings, *parts: Burst) -> dict[str, NDArray[Any]]:
-        reel = Reel(functools.reduce(operator.add, parts), self.start, self.light, settings)
+        recording = recording_of(functools.reduce(operator.add, parts))
+        reel = Reel.of(recording, self.start, self.light, settings, self.every)
         film = Film(_core.Windows(self.every, self.window, settings.align), settings)
         layers: dict[str, list[NDArray[Any]]] = {name: [] for name in self.names}
-        for image in film.images(self.numbers, reel):
+        for n in self.numbers:
+            image = film.image(n, reel)
             for name, found in layers.items():
                 found.append(getattr(image, name))
         return {name: np.stack(found) for name, found in layers.items()}
@@ -67,24 +72,15 @@ class _Task:
 
 def _lazy(segment: Segment) -> Any:
     """The burst of these frames. The chunks of a Dask array become the task's input."""
-    stack = segment.stream.stacks[0]
-    if stack.series.path is None:
-        with stack.series.open() as array:
+    series = segment.stream.stacks[0].series
+    if series.path is None and segment.recipe is not None:
+        with series.open() as array:
             if isinstance(array, da.Array):
                 make, which = segment.recipe(segment.frames)
-                assert isinstance(make, functools.partial)
-                # Starting with a whole cycle keeps each frame's exposure.
-                period = segment.cycle.run_length * len(segment.cycle.exposures)
-                start = which.start - which.start % period
-                inner = slice(which.start - start, which.stop - start, which.step)
-                arguments = _opaque((make.args[1], make.keywords, inner))
-                return delayed(_burst_of)(array[start : which.stop], arguments)
-    return _opaque(from_segments([segment]))
-
-
-def _burst_of(frames: NDArray[Any], arguments: tuple[Any, dict[str, Any], slice]) -> Burst:
-    exposures, options, which = arguments
-    return Burst(frames, exposures, **options)[which]
+                return delayed(make.func)(
+                    *make.args, **{name: _opaque(value) for name, value in make.keywords.items()}
+                )[which]
+    return _opaque(burst_of(Recording((segment,))))
 
 
 def _opaque(value: object) -> Any:

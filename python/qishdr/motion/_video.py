@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _calibration, _core
-from .._burst import Burst, check_burst
+from .._burst import Burst, checked_recording
 from .._calibration import Calibration
-from .._frames.lighting import checked_light
+from .._frames.groups import checked_light
+from .._frames.recording import Recording
 from .._fusion.denoising import Denoiser
 from .._image import HDRImage
-from .._sensor import Sensor, check_light_can_change
+from .._sensor import Sensor, core_sensor
 from .._validation import checks
-from ._film import Film, Reel
+from .._validation.durations import describe
+from ._film import Film, name_of, windows_of
+from ._reel import Reel
 from ._settings import Settings
-from ._windows import check_lit, check_windows, windows_of
 
 
 def video(
@@ -70,14 +72,14 @@ def video(
         threads=threads,
     )
     plan = Plan.checked(burst, settings, every, window, light)
-    return _reported(plan.images(range(len(plan))), len(plan), progress)
+    return reported(plan.images(range(len(plan))), len(plan), progress)
 
 
 @dataclass(frozen=True)
 class Plan:
     """A video whose arguments have been checked. Any of its images can be made."""
 
-    burst: Burst
+    recording: Recording
     settings: Settings
     windows: _core.Windows
     light: NDArray[np.float64] | None
@@ -91,26 +93,68 @@ class Plan:
         window: int | None,
         light: ArrayLike | None,
     ) -> "Plan":
-        check_burst(burst, settings.sensor)
+        recording = checked_recording(burst, settings.sensor)
         windows = windows_of(every, window, settings.align)
-        check_windows(burst, windows, settings.align)
+        _check_windows(recording, windows)
         levels = None
         if light is not None:
-            check_light_can_change(settings.sensor)
-            check_lit(levels := checked_light(light, len(burst)), windows)
+            _core.check_light_can_change(core_sensor(settings.sensor))
+            _check_lit(levels := checked_light(light, len(burst)), windows)
         if settings.calibration is not None:
             _calibration.check_shape(settings.calibration, burst.shape)
-        return cls(burst, settings, windows, levels)
+        return cls(recording, settings, windows, levels)
 
     def __len__(self) -> int:
-        return len(self.burst) // self.windows.every
+        return len(self.recording) // self.windows.every
+
+    def instants(self) -> list[tuple[int, float | None]]:
+        """The frame that each image shows, and its time in seconds if that is known."""
+        frames, is_timed = map(self.windows.at, range(len(self))), self.recording.is_timed
+        return [(at, self.recording.time_of(at) if is_timed else None) for at in frames]
 
     def images(self, numbers: range, binning: int = 1) -> Iterator[HDRImage]:
-        reel = Reel(self.burst, 0, self.light, self.settings)
-        return Film(self.windows, self.settings, binning).images(numbers, reel)
+        reel = Reel.of(self.recording, 0, self.light, self.settings, self.windows.every)
+        film = Film(self.windows, self.settings, binning)
+        return (film.image(n, reel) for n in numbers)
 
 
-def _reported(
+def _check_windows(recording: Recording, windows: _core.Windows) -> None:
+    """Raise if one cannot give an image, and name a value that works."""
+    groups, frames, every = recording.groups(), len(recording), windows.every
+    exposures, numbers = np.unique([seconds for seconds, _ in groups.kinds], return_inverse=True)
+    if frames < (fewest := windows.fewest_frames(len(exposures))):
+        raise ValueError(
+            f"a stream of {frames} frames is too short to align; it takes at least {fewest}, "
+            "or align=False (--no-align)"
+        )
+    if frames < every:
+        raise ValueError(
+            f"a stream of {frames} frames is too short for every={every}; "
+            f"every can be at most {frames}"
+        )
+    if fault := windows.find_fault(
+        frames, len(exposures), numbers.astype(np.uint8)[groups.of_frame]
+    ):
+        window, lacking, works = fault
+        problem = "is too short to align"
+        if lacking is not None:
+            problem = f"lacks the exposure of {describe(exposures[lacking])}"
+        apart = len(recording.segments) > 1 and works > frames // 2
+        advice = ", but video is meant for exposures that take turns" * apart
+        raise ValueError(f"{name_of(window)} {problem}; window={works} works{advice}")
+
+
+def _check_lit(light: NDArray[np.float64], windows: _core.Windows) -> None:
+    lit = np.flatnonzero(light)
+    for n in range(len(light) // windows.every):
+        window = windows.frames(n, len(light))
+        if lit.searchsorted(window.start) == lit.searchsorted(window.stop):
+            # An end of the stream cuts a window in half.
+            longest = max(np.diff(lit).max(initial=1), 2 * lit[0] + 1, 2 * (len(light) - lit[-1]))
+            raise ValueError(f"{name_of(window)} has no light; window={longest} reaches some")
+
+
+def reported(
     images: Iterator[HDRImage], count: int, progress: Callable[[float], object] | None
 ) -> Iterator[HDRImage]:
     for done, image in enumerate(images, 1):

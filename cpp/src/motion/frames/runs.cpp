@@ -4,8 +4,7 @@
 
 #include "model/response.hpp"
 #include "runtime/parallel.hpp"
-#include "runtime/require.hpp"
-#include "sum/analogue.hpp"
+#include "sum/burst_sums.hpp"
 #include "sum/frame_sum.hpp"
 
 namespace qishdr::detail {
@@ -95,9 +94,7 @@ void RunReader::sum_parts(std::span<const Part> parts, FrameRange all, int threa
   const std::size_t start = all.first;
   const std::size_t end = all.end;
   for (std::size_t first = start; first < end;) {
-    FramesView frames = resolve(counted_by(sensor_, burst_.read(first, end - first)), burst_.shape);
-    require(frames.frames > 0, "the reader gave no frames at frame ", first);
-    frames.frames = std::min(frames.frames, end - first);
+    const FramesView frames = read_frames(burst_, sensor_, first, end - first);
     const auto sum_part = [&](std::size_t n, int inner) {
       if (first == start) counts[n].assign(burst_.shape.size(), 0);
       add(frames, first, parts[n], counts[n], inner);
@@ -127,11 +124,8 @@ void RunReader::add(const FramesView& frames, std::size_t first, const Part& par
     while (n + count < own.size() && own[n + count] == own[n] + count * step) ++count;
     FramesView some = slice(frames, own[n], count);
     some.frame_stride *= static_cast<std::ptrdiff_t>(step);
-    const std::uint32_t peak = sum_frames(some, burst_.shape, counts.data(), threads);
-    require(peak <= highest_count(sensor_) * timeline_.summed(part.exposure), "the frames from ",
-            burst_.first_number + first + own[n], " on hold the value ", peak,
-            ", above the sensor's max_count of ", sensor_.max_count,
-            "; check the bit depth, and whether the frames are bit-packed, scaled or analogue");
+    check_peak(sum_frames(some, burst_.shape, counts.data(), threads), sensor_,
+               timeline_.summed(part.exposure), burst_.first_number + first + own[n]);
   }
 }
 

@@ -46,7 +46,7 @@ std::optional<ExposureConflict> write_result(const Merge& merge, const Footage& 
     widen_sigma(merge.unresolved, colours, Rows("flux", out.flux, shape),
                 Rows("sigma", out.sigma, shape), threads);
   }
-  return find_conflict(merge, footage.timeline, sensor);
+  return find_conflict(merge, footage, sensor, options.processing, threads);
 }
 
 }  // namespace qishdr::detail

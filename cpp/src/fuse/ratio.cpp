@@ -1,0 +1,171 @@
+// A first guess makes the longer bracket predict the shorter one's total, which works however far
+// off the exposure is. Newton steps then weigh each pixel by what it says of the ratio.
+#include "fuse/ratio.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <map>
+
+#include "runtime/parallel.hpp"
+#include "tables/fusion_tables.hpp"
+
+namespace qishdr::detail {
+namespace {
+
+constexpr double unknown_error = std::numeric_limits<double>::infinity();
+constexpr std::size_t guess_pixels = 4096;
+constexpr std::size_t step_pixels = 1 << 17;
+/// With a larger error, the steps are no better than the guess.
+constexpr double useful_error = 0.1;
+
+/// The sums of the longer bracket and of the shorter, at the same pixels.
+using SumPairs = std::array<std::vector<std::uint32_t>, 2>;
+
+/// Up to about `most` of the places at which the longer one's sum is from `low` to below `high`.
+SumPairs pairs_at(const Rows& longer, const Rows& shorter, std::span<const std::size_t> places,
+                  double low, double high, std::size_t most) {
+  std::vector<std::size_t> usable;
+  std::ranges::copy_if(places, std::back_inserter(usable), [&](std::size_t place) {
+    return longer.count(place) >= low && longer.count(place) < high;
+  });
+  SumPairs pairs;
+  for (std::size_t i = 0; i < usable.size(); i += usable.size() / most | 1) {
+    pairs[0].push_back(longer.count(usable[i]));
+    pairs[1].push_back(shorter.count(usable[i]));
+  }
+  return pairs;
+}
+
+double possible(double seconds) {
+  return std::clamp(seconds, limits::shortest_exposure, limits::longest_exposure);
+}
+
+double guess_ratio(const Sensor& sensor, const StatedBracket& longer, const StatedBracket& shorter,
+                   std::span<const std::size_t> places) {
+  const BracketModel model = model_of(sensor, {&longer.exposure, 1})[0];
+  const double scale = model.response->scale();
+  std::uint32_t least = std::numeric_limits<std::uint32_t>::max();
+  for (const std::size_t place : places) least = std::min(least, longer.counts.count(place));
+  const double high = std::max(0.9 * model.full(), least + 1.0);
+  const SumPairs pairs = pairs_at(longer.counts, shorter.counts, places, 0, high, guess_pixels);
+  std::map<std::uint32_t, double> pixels;
+  for (const std::uint32_t sum : pairs[0]) ++pixels[sum];
+  std::map<double, double> rates;
+  for (const auto& [sum, count] : pixels) {
+    const double photons = std::min(sum / scale, model.full() / scale - 0.5);
+    rates[model.response->invert(photons / model.count()) / model.seconds] += count;
+  }
+  double seen = 0;
+  for (const std::uint32_t sum : pairs[1]) seen += sum / scale;
+
+  double below = 1e-8;
+  for (double above = 1e8; above > 1.001 * below;) {
+    const double middle = std::sqrt(below * above);
+    const double seconds = middle * shorter.exposure.seconds;
+    const Response response(sensor, possible(seconds));
+    double predicted = 0;
+    for (const auto& [rate, count] : rates) {
+      predicted += count * response.moments(std::min(rate * seconds, 1e30)).mean;
+    }
+    (predicted * static_cast<double>(shorter.exposure.frames) >= seen ? above : below) = middle;
+  }
+  return below;
+}
+
+/// What one pixel says of the logarithm of the shorter exposure.
+struct Vote {
+  /// By how much the shorter bracket is too bright, and the inverse of the variance of that.
+  double excess = 0;
+  double weight = 0;
+  /// The relative rise in light that a relative rise in the exposure looks like.
+  double worth = 1;
+};
+
+/// Pixels are chosen and weighed by their fused rate. Its noise is uncorrelated with the brackets'
+/// disagreement, which that of either bracket's own estimate is not.
+std::vector<Vote> votes_of(const Sensor& sensor, std::vector<Exposure> schedule, SumPairs sums,
+                           int threads) {
+  const FusionTables tables({sensor, std::move(schedule), {.method = Method::mle}});
+  std::array<CountsRun, 2> runs = {};
+  for (std::size_t m = 0; m < 2; ++m) {
+    std::vector<std::uint32_t>& own = sums[tables.order[m]];
+    for (std::uint32_t& sum : own) sum = std::min(sum, tables.estimate_lookups[m].full);
+    runs[m] = {own.data(), true};
+  }
+  std::vector<float> flux(sums[0].size());
+  tables.fuse(runs.data(), flux.size(), flux.data());
+  constexpr double step = 1e-4;
+  const double later = tables.key.schedule[1].seconds * (1 + step);
+  const Response later_response(sensor, later);
+  const auto vote_of = [&](std::size_t i) {
+    const double rate = flux[i] + sensor.dark_current;
+    Vote vote;
+    double variances = 0;
+    for (std::size_t m = 0; m < 2; ++m) {
+      const BracketModel& bracket = tables.brackets[m];
+      const double theta = rate * bracket.seconds;
+      const auto [mean, variance, slope] = bracket.response->moments(theta);
+      const double rise = bracket.count() * slope * theta;
+      // An SNR of 2, and a sum that is some counts clear of both its ends.
+      const double noise = bracket.count() * variance;
+      if (4 * noise >= rise * rise || noise <= 2) return Vote{};
+      const double photons = sums[tables.order[m]][i] / bracket.response->scale();
+      const bool is_shorter = tables.order[m] == 1;
+      vote.excess += (is_shorter ? 1 : -1) * (photons - bracket.count() * mean) / rise;
+      variances += noise / (rise * rise);
+      if (is_shorter && depends_on_exposure(sensor)) {
+        vote.worth = (later_response.moments(rate * later).mean - mean) / (step * slope * theta);
+      }
+    }
+    vote.weight = 1 / variances;
+    return vote;
+  };
+  std::vector<Vote> votes(flux.size());
+  parallel_ranges(votes.size(), 1024, threads, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) votes[i] = vote_of(i);
+  });
+  std::erase_if(votes, [](const Vote& vote) { return vote.weight == 0; });
+  return votes;
+}
+
+void drop_outliers(std::vector<Vote>& votes) {
+  if (votes.empty()) return;
+  const auto middle = votes.begin() + std::ssize(votes) / 2;
+  std::ranges::nth_element(votes, middle, {}, &Vote::excess);
+  std::erase_if(votes, [usual = middle->excess](const Vote& vote) {
+    return vote.weight * (vote.excess - usual) * (vote.excess - usual) >= 6 * 6;
+  });
+}
+
+}  // namespace
+
+ExposureRatio measure_ratio(const Sensor& sensor, const StatedBracket& longer,
+                            const StatedBracket& shorter, std::span<const std::size_t> places,
+                            int threads) {
+  const double guess = guess_ratio(sensor, longer, shorter, places);
+  const auto full = static_cast<double>(longer.exposure.frames * highest_count(sensor));
+  const SumPairs sums = pairs_at(longer.counts, shorter.counts, places, 1, full, step_pixels);
+  // In a dark scene, noise alone can send the guess to either end.
+  ExposureRatio found = {guess > 1e-4 && guess < 1e4 ? guess : 1, unknown_error};
+  for (int round = 0; round < 30 && !sums[0].empty(); ++round) {
+    const Exposure tried = {possible(found.ratio * shorter.exposure.seconds),
+                            shorter.exposure.frames};
+    std::vector<Vote> votes = votes_of(sensor, {longer.exposure, tried}, sums, threads);
+    if (round > 0) drop_outliers(votes);
+    double pull = 0;
+    double information = 0;
+    for (const auto& [excess, weight, worth] : votes) {
+      pull += weight * worth * excess;
+      information += weight * worth * worth;
+    }
+    if (information == 0) return {guess, unknown_error};
+    const double step = pull / information;
+    found = {found.ratio * std::exp(std::clamp(step, -0.5, 0.5)), 1 / std::sqrt(information)};
+    if (round > 0 && std::abs(step) < 0.2 * found.error) break;
+  }
+  return {found.error < useful_error ? found.ratio : guess, found.error};
+}
+
+}  // namespace qishdr::detail

@@ -1,0 +1,28 @@
+// How far a bracket's stated exposure is from its true one.
+#pragma once
+
+#include <span>
+
+#include "qishdr/sensor.hpp"
+#include "runtime/strides.hpp"
+
+namespace qishdr::detail {
+
+struct StatedBracket {
+  Exposure exposure;
+  Rows counts;
+};
+
+struct ExposureRatio {
+  /// The factor on the shorter exposure with which the two brackets agree. It is beyond 1e-7 or
+  /// 1e7 if there is none.
+  double ratio;
+  /// Its relative standard error. Infinite if no pixel is measured well by both.
+  double error;
+};
+
+ExposureRatio measure_ratio(const Sensor& sensor, const StatedBracket& longer,
+                            const StatedBracket& shorter, std::span<const std::size_t> places,
+                            int threads);
+
+}  // namespace qishdr::detail

@@ -1,0 +1,283 @@
+// Each lost frame moves the cycle on by one against the stored frames. Viterbi's algorithm finds
+// the likeliest offset at each frame, if the root of a frame's total is normal with a mean and a
+// spread for each exposure. Those come first from the ranks of the totals, which no loss changes,
+// and then from the offsets found. No model of the sensor is needed.
+#include "video/loss_watch.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+#include "sum/frame_totals.hpp"
+
+namespace qishdr::detail {
+namespace {
+
+/// The most that one frame can cost, as minus a log-likelihood. A loss costs more, so a single odd
+/// frame never makes one.
+constexpr double most_cost = 12;
+/// Half the spread of the root of a Poisson count. It matters for frames that are all full or
+/// empty.
+constexpr double least_spread = 0.25;
+/// In a longer cycle, the search can count only so many lost frames in all.
+constexpr std::size_t most_offsets = 128;
+constexpr float unseen = std::numeric_limits<float>::quiet_NaN();
+
+struct Level {
+  double mean = 0;
+  double spread = 0;
+  double frames = 0;
+  /// The most that a frame can cost as this exposure.
+  double cap = most_cost;
+};
+
+/// As if the light were steady: each root beside the highest within a cycle of it. Within a long
+/// cycle the light changes as much as between cycles, so that is left as it is.
+std::vector<double> evened(const std::vector<double>& roots, std::size_t period) {
+  std::vector<double> found = roots;
+  const double top = std::ranges::max(roots);
+  for (std::size_t n = 0; n < roots.size() && period <= 16; ++n) {
+    const FrameRange near = FrameRange{n, n + 1}.widened(period, roots.size());
+    const double highest = std::ranges::max(std::span(roots).subspan(near.first, near.size()));
+    // Where there is only noise, it must not grow to look like exposures.
+    found[n] *= (std::abs(top) + 3) / (std::abs(highest) + 3);
+  }
+  return found;
+}
+
+class LossSearch {
+ public:
+  /// `taken` numbers the frames as the camera took them, if it lost no others.
+  LossSearch(const ExposureCycle& cycle, std::vector<std::size_t> taken, std::vector<double> roots)
+      : cycle_(cycle),
+        taken_(std::move(taken)),
+        raw_(std::move(roots)),
+        roots_(evened(raw_, cycle.period())),
+        offsets_(roots_.size()),
+        price_(std::log(static_cast<double>(roots_.size())) + 11) {}
+
+  /// Each frame's offset; or none.
+  std::vector<std::size_t> run() {
+    if (!rank_levels()) return {};
+    for (int round = 0; round < 4; ++round) {
+      if (!follow()) return {};
+      measure_levels([this](std::size_t n) { return exposure(n); });
+      set_caps();
+    }
+    return are_losses() ? offsets_ : std::vector<std::size_t>();
+  }
+
+ private:
+  [[nodiscard]] std::size_t exposure(std::size_t n) const {
+    return cycle_.exposure_of(taken_[n] + offsets_[n]);
+  }
+
+  template <class ExposureOf>
+  void measure_levels(const ExposureOf& exposure_of) {
+    levels_.assign(cycle_.exposures().size(), {});
+    for (std::size_t n = 0; n < roots_.size(); ++n) {
+      Level& level = levels_[exposure_of(n)];
+      const double step = roots_[n] - level.mean;
+      level.mean += step / ++level.frames;
+      level.spread += step * (roots_[n] - level.mean);
+    }
+    for (Level& level : levels_) {
+      level.spread = std::max(std::sqrt(level.spread / (level.frames + 1e-9)), least_spread);
+    }
+  }
+
+  /// Gives the dimmest frames to the shortest exposure, and so on. False if some have no frames.
+  bool rank_levels() {
+    std::vector<std::size_t> labels(roots_.size());
+    for (std::size_t n = 0; n < labels.size(); ++n) labels[n] = exposure(n);
+    std::ranges::sort(labels, {}, [this](std::size_t m) { return cycle_.exposures()[m].seconds; });
+    std::vector<std::size_t> order(labels.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order, {}, [this](std::size_t n) { return roots_[n]; });
+    std::vector<std::size_t> ranked(labels.size());
+    for (std::size_t rank = 0; rank < order.size(); ++rank) ranked[order[rank]] = labels[rank];
+    measure_levels([&](std::size_t n) { return ranked[n]; });
+    // Under a lamp that goes out, the dimmest are all alike, which says nothing of any exposure.
+    const double widest = std::ranges::max(levels_, {}, &Level::spread).spread;
+    for (Level& level : levels_) level.spread = widest;
+    return std::ranges::min(levels_, {}, &Level::frames).frames > 0;
+  }
+
+  /// What frame n costs as each exposure, beyond its cost as the likeliest.
+  void weigh(std::size_t n, std::span<double> costs) const {
+    const auto [low, high] = std::ranges::minmax(levels_, {}, &Level::mean);
+    const double root = std::clamp(roots_[n], low.mean, high.mean);
+    for (std::size_t m = 0; m < costs.size(); ++m) {
+      const double deviations = (root - levels_[m].mean) / levels_[m].spread;
+      costs[m] = 0.5 * deviations * deviations + std::log(levels_[m].spread / least_spread);
+    }
+    const double least = std::ranges::min(costs);
+    for (std::size_t m = 0; m < costs.size(); ++m)
+      costs[m] = std::min(costs[m] - least, levels_[m].cap);
+  }
+
+  /// Where many frames of an exposure look like another's, as under flicker, one more says little.
+  void set_caps() {
+    std::vector<double> costs(levels_.size());
+    std::vector<double> odd(levels_.size());
+    for (std::size_t n = 0; n < roots_.size(); ++n) {
+      weigh(n, costs);
+      odd[exposure(n)] += costs[exposure(n)] > 0 ? 1 : 0;
+    }
+    for (std::size_t m = 0; m < odd.size(); ++m) {
+      levels_[m].cap = std::min(-std::log((odd[m] + 1e-9) / (levels_[m].frames + 1e-9)), most_cost);
+    }
+  }
+
+  /// Sets the likeliest offsets. False if they never change.
+  bool follow() {
+    const std::size_t frames = roots_.size();
+    std::vector<double> costs(levels_.size());
+    double as_stated = 0;
+    for (std::size_t n = 0; n < frames; ++n) {
+      weigh(n, costs);
+      as_stated += costs[cycle_.exposure_of(taken_[n])];
+    }
+    if (as_stated < price_) return false;
+
+    struct Way {
+      double cost;
+      std::size_t offset, since;
+    };
+    std::vector<Way> ways(std::min(cycle_.period(), most_offsets));
+    for (std::size_t i = 0; i < ways.size(); ++i) ways[i] = {i > 0 ? price_ : 0, i, 0};
+    std::vector<Way> best(frames);
+    for (std::size_t n = 0; n < frames; ++n) {
+      weigh(n, costs);
+      for (Way& way : ways) {
+        if (n > 0 && best[n - 1].cost + price_ < way.cost) {
+          way = {best[n - 1].cost + price_, way.offset, n};
+        }
+        way.cost += costs[cycle_.exposure_of(taken_[n] + way.offset)];
+      }
+      best[n] = std::ranges::min(ways, {}, &Way::cost);
+    }
+    for (std::size_t end = frames; end > 0; end = best[end - 1].since) {
+      std::fill(&offsets_[best[end - 1].since], offsets_.data() + end, best[end - 1].offset);
+    }
+    return best.back().since > 0;
+  }
+
+  /// How plainly these frames show their exposures, as 1 for the usual; and the error of that.
+  [[nodiscard]] std::pair<double, double> contrast(const std::vector<double>& roots,
+                                                   FrameRange range) const {
+    const auto [first, end] = range;
+    const auto frames = static_cast<double>(end - first);
+    double x = 0, y = 0, xx = 0, xy = 0, yy = 0;
+    for (std::size_t n = first; n < end; ++n) {
+      const double level = levels_[exposure(n)].mean;
+      x += level;
+      y += roots[n];
+      xx += level * level;
+      xy += level * roots[n];
+      yy += roots[n] * roots[n];
+    }
+    xx -= x * x / frames;
+    xy -= x * y / frames;
+    if (frames < 3 || xx < least_spread) return {0, 0};
+    const double left = std::max(yy - y * y / frames - xy * xy / xx, 0.0);
+    return {xy / xx, std::sqrt(left / (frames - 2) / xx)};
+  }
+
+  /// Flicker that beats with the cycle also makes the exposures seem to change places, but only a
+  /// loss leaves their contrast as it was.
+  [[nodiscard]] bool are_losses() const {
+    std::vector<std::size_t> edges = {0};
+    for (std::size_t n = 1; n <= offsets_.size(); ++n) {
+      if (n == offsets_.size() || offsets_[n] != offsets_[n - 1]) edges.push_back(n);
+    }
+    const std::size_t period = cycle_.period();
+    const std::size_t reach = std::max<std::size_t>(2 * period, 48);
+    std::size_t failures = 0;
+    for (std::size_t i = 1; i + 1 < edges.size(); ++i) {
+      const std::size_t at = edges[i];
+      const FrameRange earlier = {at - std::min(reach, at - edges[i - 1]), at};
+      const FrameRange later = {at, std::min(at + reach, edges[i + 1])};
+      const bool is_faint =
+          std::min(contrast(roots_, earlier), contrast(roots_, later)).first < 0.6;
+      const auto before = contrast(raw_, earlier);
+      const auto after = contrast(raw_, later);
+      const auto [low, high] = std::minmax(before.first, after.first);
+      const double error = 1.4 * std::min(before.second, after.second);
+      // Counting an offset back is the same as losing nearly a whole cycle, which is far rarer.
+      const std::size_t count = (offsets_[at] + period - offsets_[at - 1]) % period;
+      const bool is_back = count > std::max<std::size_t>(period / 2, 3);
+      failures += is_back || is_faint || low + 2 * error < 0.7 * high ? 1 : 0;
+    }
+    return 4 * failures <= edges.size() - 2;
+  }
+
+  const ExposureCycle& cycle_;
+  std::vector<std::size_t> taken_;
+  /// Of the totals, as they are and evened.
+  std::vector<double> raw_;
+  std::vector<double> roots_;
+  std::vector<std::size_t> offsets_;
+  /// What a loss costs. Chance pays it in about one stream in 50,000.
+  double price_;
+  std::vector<Level> levels_;
+};
+
+}  // namespace
+
+LossWatch::LossWatch(ExposureCycle cycle, std::vector<std::size_t> lost, std::size_t first)
+    : cycle_(std::move(cycle)), lost_(std::move(lost)), first_(first) {}
+
+void LossWatch::see(std::span<const double> totals, std::size_t first, std::size_t step) {
+  for (std::size_t n = 0, frame = first; n < totals.size(); ++n, frame += step) {
+    if (frame < first_ || !std::isfinite(static_cast<float>(totals[n]))) continue;
+    if (frame - first_ >= totals_.size()) totals_.resize(frame - first_ + 1, unseen);
+    totals_[frame - first_] = static_cast<float>(totals[n]);
+  }
+}
+
+void LossWatch::see(FramesView frames, Shape shape, std::size_t first, std::size_t step) {
+  const auto is_seen = [this](std::size_t frame) {
+    return frame < first_ ||
+           (frame - first_ < totals_.size() && !std::isnan(totals_[frame - first_]));
+  };
+  std::size_t seen = 0;
+  while (seen < frames.frames && is_seen(first + seen * step)) ++seen;
+  if (seen == frames.frames || cycle_.exposures().size() < 2) return;
+  // A few thousand pixels tell the exposures apart even in dim light.
+  constexpr std::size_t pixels = 2048;
+  const RowSample rows =
+      RowSample::of(0, shape.height, std::min(shape.size() / pixels, shape.height / 4));
+  frames.analogue.reset();
+  const std::vector<std::uint8_t> all(rows.shape(shape).size(), 1);
+  see(frame_totals(rows(frames), rows.shape(shape), all, 1), first, step);
+}
+
+std::vector<std::size_t> LossWatch::find() {
+  std::vector<std::size_t> stored, taken;
+  std::vector<double> roots;
+  for (std::size_t i = 0; i < totals_.size(); ++i) {
+    if (std::isnan(totals_[i])) continue;
+    stored.push_back(first_ + i);
+    const auto known = std::ranges::upper_bound(lost_, stored.back()) - lost_.begin();
+    taken.push_back(stored.back() + static_cast<std::size_t>(known));
+    roots.push_back(std::copysign(std::sqrt(std::abs(totals_[i])), totals_[i]));
+  }
+  if (stored.empty() || cycle_.exposures().size() < 2) return {};
+  const std::size_t period = cycle_.period();
+  const std::vector<std::size_t> offsets =
+      LossSearch(cycle_, std::move(taken), std::move(roots)).run();
+  std::vector<std::size_t> places;
+  for (std::size_t n = 0; n < offsets.size(); ++n) {
+    const std::size_t before = n > 0 ? offsets[n - 1] : 0;
+    places.insert(places.end(), (offsets[n] + period - before) % period, stored[n]);
+  }
+  const std::size_t kept = std::min(std::max<std::size_t>(4 * period, 128), stored.size());
+  const std::size_t start = stored[stored.size() - kept];
+  totals_.erase(totals_.begin(), totals_.begin() + static_cast<std::ptrdiff_t>(start - first_));
+  first_ = start;
+  return places;
+}
+
+}  // namespace qishdr::detail

@@ -1,0 +1,1 @@
+"""`qishdr.check`: its tests, its report and its page."""
