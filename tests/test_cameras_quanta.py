@@ -12,7 +12,7 @@ from PIL import Image
 
 from camera_checks import expect, mutated, mutations, outcome, refuse
 from qishdr import read_bracket, read_burst
-from qishdr.io._formats import pi_sparse
+from qishdr.io._formats.cameras import pi_sparse
 
 RNG = np.random.default_rng(0)
 MARKER = 512 * 512

@@ -21,7 +21,7 @@ from containers import (  # noqa: F401
     small_pieces,
 )
 from qishdr import read_burst
-from qishdr.io._formats import matlab5
+from qishdr.io._formats.matlab import version5
 
 HWT = np.moveaxis(FRAMES, 0, -1)
 
@@ -144,7 +144,7 @@ def test_files_that_matlab_wrote_are_read_as_scipy_reads_them():
     for file in (file for file in files if "hdf5" not in file.name):
         with warnings.catch_warnings(action="ignore"):
             loaded = scipy.io.loadmat(file)
-        for series in matlab5.variables(file).arrays:
+        for series in version5.variables(file).arrays:
             with series.open() as storage:
                 found = storage[tuple(slice(0, size) for size in series.shape)].T
                 np.testing.assert_array_equal(found, looked_up(loaded, series.name))

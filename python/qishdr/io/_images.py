@@ -15,7 +15,7 @@ from .._files.errors import naming
 from .._files.images import write_layers
 from .._validation import checks
 from .._warnings import FileWarning
-from ._formats import npy
+from ._formats.numpy import npy
 from ._mapped import FileArray
 from ._paths import PathLike
 

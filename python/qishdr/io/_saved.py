@@ -34,7 +34,7 @@ def read_calibration(path: PathLike) -> Calibration:
 def is_saved(path: Path, kind: archives.Kind) -> bool:
     if path.suffix.lower() != ".npz":
         return False
-    from ._formats import npz
+    from ._formats.numpy import npz
 
     with naming(path):
         return archives.version_key(kind) in npz.names(path)
@@ -76,7 +76,7 @@ def _soft_counting(version: int, fields: dict[str, Any]) -> SoftCounting | None:
 def _fields(
     path: Path, kind: archives.Kind, required: Sequence[str], optional: Sequence[str]
 ) -> dict[str, NDArray[Any]]:
-    from ._formats import npz
+    from ._formats.numpy import npz
 
     def read(name: str) -> NDArray[Any]:
         with npz.member(path, name) as array:

@@ -1,4 +1,4 @@
-"""One module a format. To add a camera, write its module and list it in FORMATS."""
+"""One folder a format. To add a camera, write its module in cameras/ and list it in FORMATS."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Format:
 
 def _lazy(function: str, *first: object) -> Callable[..., Any]:
     """A function of a format's module, which is imported only if the function is called."""
-    module, name = function.split(".")
+    module, name = function.rsplit(".", 1)
     return lambda *rest: getattr(import_module(f"{__name__}.{module}"), name)(*first, *rest)
 
 
@@ -57,35 +57,40 @@ def _each(describe: Callable[[Path, Options], Contents | Series]) -> _Describe:
 
 
 FORMATS = {
-    "npy": Format(_named(".npy"), _each(_lazy("npy.describe")), _ARRAY),
-    "npz": Format(_named(".npz"), _each(_lazy("npz.describe")), _CONTAINER),
+    "npy": Format(_named(".npy"), _each(_lazy("numpy.npy.describe")), _ARRAY),
+    "npz": Format(_named(".npz"), _each(_lazy("numpy.npz.describe")), _CONTAINER),
     "hdf5": Format(_named(*names.HDF5_SUFFIXES), _each(_lazy("hdf5.describe")), _CONTAINER),
-    "zarr": Format(_lazy("zarr_store.fits"), _each(_lazy("zarr_store.describe")), _CONTAINER),
+    "zarr": Format(_lazy("zarr.fits"), _each(_lazy("zarr.describe")), _CONTAINER),
     "matlab": Format(_named(".mat"), _each(_lazy("matlab.describe")), _CONTAINER),
     "tiff": Format(
         _named(*names.TIFF_SUFFIXES, names.OME_COMPANION_SUFFIX), _lazy("tiff.describe")
     ),
     "png": Format(_named(".png"), _lazy("png.describe")),
-    "visionsim": Format(names.is_visionsim, _lazy("visionsim.describe")),
+    "visionsim": Format(names.is_visionsim, _lazy("cameras.visionsim.describe")),
     "fits": Format(_lazy("fits.fits"), _each(_lazy("fits.describe")), ("dataset", "frame_axis")),
-    "dcimg": Format(_lazy("dcimg.fits"), _each(_lazy("dcimg.describe"))),
-    "mpd": Format(_lazy("mpd.fits"), _each(_lazy("mpd.describe"))),
+    "dcimg": Format(_lazy("cameras.dcimg.fits"), _each(_lazy("cameras.dcimg.describe"))),
+    "mpd": Format(_lazy("cameras.mpd.fits"), _each(_lazy("cameras.mpd.describe"))),
     "raw": Format(
-        lambda _: False, _each(_lazy("raw.describe")), ("shape", "dtype", "header_bytes", *_PACKING)
+        lambda _: False,
+        _each(_lazy("cameras.raw.describe")),
+        ("shape", "dtype", "header_bytes", *_PACKING),
     ),
     **{
         name: Format(
-            _lazy("pi_imaging.fits", side),
-            _each(_lazy("pi_imaging.describe", side)),
+            _lazy("cameras.pi_imaging.fits", side),
+            _each(_lazy("cameras.pi_imaging.describe", side)),
             ("shape", "dtype"),
         )
         for name, side in (("spad512", 512), ("spad-alpha", 1024))
     },
     "spad512-sparse": Format(
-        _lazy("pi_imaging.fits_sparse"), _each(_lazy("pi_imaging.describe_sparse", 512))
+        _lazy("cameras.pi_imaging.fits_sparse"),
+        _each(_lazy("cameras.pi_imaging.describe_sparse", 512)),
     ),
     **{
-        name: Format(_lazy("swissspad2.fits"), _each(_lazy("swissspad2.describe", full)))
+        name: Format(
+            _lazy("cameras.swissspad2.fits"), _each(_lazy("cameras.swissspad2.describe", full))
+        )
         for name, full in (("swissspad2-half", False), ("swissspad2-full", True))
     },
 }

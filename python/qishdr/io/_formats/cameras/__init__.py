@@ -1,0 +1,1 @@
+"""The layouts of single cameras and simulators, and headerless frames."""

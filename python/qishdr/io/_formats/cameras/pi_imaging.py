@@ -1,0 +1,86 @@
+"""Pi Imaging's files and streams: the SPAD512, and the SPAD Alpha at twice the side."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...._frames.series import Packing, Series
+from ..._options import Options
+from . import pi_sparse, raw
+
+#: Above the index of any pixel of either camera.
+_INDEX_LIMIT = 1 << 21
+_TURN = partial(np.rot90, axes=(1, 2))
+
+
+def fits(side: int, path: Path) -> bool:
+    if not _is_named(path):
+        return False
+    rest = path.stat().st_size % (side * side // 8)
+    return rest in (0, len(raw.END_OF_STREAM)) and not _is_sparse(path)
+
+
+def fits_sparse(path: Path) -> bool:
+    return _is_named(path) and _is_sparse(path)
+
+
+def describe(side: int, path: Path, options: Options) -> Series:
+    if options.shape or options.dtype:
+        return _describe_multi_bit(side, path, options)
+    if _is_sparse(path):
+        return describe_sparse(side, path, options)
+    array = raw.whole_frames(path, (side, side // 8), np.dtype(np.uint8), options)
+    doubts = []
+    if raw.ends_stream(path) and _seems_multi_bit(path):
+        doubts.append(
+            "it is read as 1-bit frames, but its bytes look like counts; for a multi-bit stream, "
+            "give shape (--shape) and dtype (--dtype)"
+        )
+    return _as_bits(array.series(doubts=doubts))
+
+
+def describe_sparse(side: int, path: Path, options: Options) -> Series:
+    return _as_bits(pi_sparse.describe(side, path, options))
+
+
+def _as_bits(series: Series) -> Series:
+    return replace(series, axes=("time", "y", "x"), packing=Packing(), arrange=_TURN)
+
+
+def _describe_multi_bit(side: int, path: Path, options: Options) -> Series:
+    if not (options.shape and options.dtype):
+        raise ValueError(
+            f"a multi-bit stream states neither its width nor its depth; give shape=({side}, "
+            "width) (--shape) and dtype (--dtype): uint8 up to 8 bits, or uint16 from 9 bits or "
+            "with pile-up correction"
+        )
+    if len(options.shape) != 2 or options.shape[0] != side or options.shape[1] > side:
+        raise ValueError(
+            f"this camera sends {side} rows of up to {side} pixels, not {tuple(options.shape)}"
+        )
+    if np.dtype(options.dtype) not in (np.dtype("u1"), np.dtype("<u2")):
+        raise ValueError(f"this camera sends uint8 or uint16, not {options.dtype}")
+    return raw.describe(path, options)
+
+
+def _is_named(path: Path) -> bool:
+    return path.suffix.lower() == ".bin" and path.name.upper().startswith("RAW") and path.is_file()
+
+
+def _is_sparse(path: Path) -> bool:
+    """Bits would set the top byte of a 32-bit word as often as any other; indices never do."""
+    head = raw.head(path).removesuffix(raw.END_OF_STREAM)
+    words = np.frombuffer(head, "<u4", len(head) // 4)
+    if len(words) == 0:
+        return False
+    return bool(np.mean(words != 0) > 0.5 and np.mean(words < _INDEX_LIMIT) > 0.9)
+
+
+def _seems_multi_bit(path: Path) -> bool:
+    """Neighbouring pixels are lit about equally often; the bits of a count are not."""
+    head = raw.head(path)
+    pairs = np.frombuffer(head, np.uint8, len(head) // 2 * 2).reshape(-1, 2)
+    times_set = np.unpackbits(pairs, axis=1).sum(0)
+    return bool(times_set.max() > 2 * times_set.min() + 500)

@@ -1,0 +1,1 @@
+"""What the formats that hold named arrays share."""
