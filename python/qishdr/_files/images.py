@@ -1,9 +1,9 @@
 """Writing images of flux, by their suffix."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,16 +18,15 @@ from .room import reserve
 
 COMPRESSIONS = deflate.COMPRESSIONS
 UNITS = "photoelectrons per second per pixel"
-
-
-class _Content(NamedTuple):
-    path: Path
-    flux: NDArray[np.float32]
-    layers: Mapping[str, NDArray[Any]]
-    metadata: Mapping[str, object]
-    tone_map: tonemap.ToneMap
-    compression: Compression
-    threads: int
+#: Each suffix's compressions, of which the first is the default.
+_FORMATS: dict[str, tuple[Compression, ...]] = {
+    ".exr": COMPRESSIONS,
+    ".tif": COMPRESSIONS,
+    ".tiff": COMPRESSIONS,
+    ".hdr": ("fast",),
+    ".npy": ("none",),
+    ".png": ("fast", "none", "small"),
+}
 
 
 def write_layers(
@@ -43,17 +42,31 @@ def write_layers(
     checks.image_shape("flux", image.shape)
     checks.choice("tone_map", tone_map, "log", "local")
     check_output(path, image.shape, layers=bool(layers), compression=compression)
+    suffix = path.suffix.lower()
     # The EXR writer checks each band while another is being stored, which hides the cost.
-    if path.suffix.lower() != ".exr" or image.dtype != np.float32:
+    if suffix != ".exr" or image.dtype != np.float32:
         _check_range(path, image)
     image = np.ascontiguousarray(image[..., 0] if image.shape[2:] == (1,) else image, np.float32)
-    write, compressions = _FORMATS[path.suffix.lower()]
-    facts = {"units": UNITS, **metadata}
-    content = _Content(
-        path, image, layers, facts, tone_map, compression or compressions[0], threads
-    )
+    facts, compression = {"units": UNITS, **metadata}, compression or _FORMATS[suffix][0]
+
+    def check(band: slice) -> None:
+        _check_range(path, image[band])
+
     with replacing(path) as temporary, temporary.open("wb") as file:
-        write(file, content)
+        if suffix == ".exr":
+            exr_writer.write(file, image, layers, facts, compression, threads, check)
+        elif suffix == ".png":
+            png_writer.write(file, tonemap.picture(image, tone_map, threads), compression, threads)
+        elif suffix == ".hdr":
+            from . import radiance
+
+            file.write(radiance.encode(image))
+        elif suffix == ".npy":
+            header = np.lib.format.header_data_from_array_1_0(image)
+            np.lib.format.write_array_header_1_0(file, header)
+            _write_samples(file, image)
+        else:
+            _write_tiff(file, image, facts, compression, threads)
 
 
 def _check_range(path: Path, flux: NDArray[Any]) -> None:
@@ -83,7 +96,7 @@ def check_output(
         )
     if compression is not None:
         checks.choice("compression", compression, *COMPRESSIONS)
-        _, offered = _FORMATS[suffix]
+        offered = _FORMATS[suffix]
         if compression not in offered:
             raise ValueError(
                 f"cannot write {path}: the compression of a {suffix} file is always "
@@ -92,74 +105,41 @@ def check_output(
     check_writable(path)
 
 
-def _write_exr(file: BinaryIO, content: _Content) -> None:
-    exr_writer.write(
-        file,
-        content.flux,
-        content.layers,
-        content.metadata,
-        content.compression,
-        content.threads,
-        lambda band: _check_range(content.path, content.flux[band]),
-    )
+def _write_samples(file: BinaryIO, flux: NDArray[np.float32]) -> None:
+    """NumPy and tifffile would write them with `tofile`, which can miss a full disk."""
+    reserve(file, flux.nbytes)
+    file.write(flux.data)
 
 
-def _write_png(file: BinaryIO, content: _Content) -> None:
-    picture = tonemap.picture(content.flux, content.tone_map, content.threads)
-    png_writer.write(file, picture, content.compression, content.threads)
-
-
-def _write_tiff(file: BinaryIO, content: _Content) -> None:
+def _write_tiff(
+    file: BinaryIO,
+    flux: NDArray[np.float32],
+    metadata: Mapping[str, object],
+    compression: Compression,
+    threads: int,
+) -> None:
     import tifffile
 
-    flux = content.flux
     options: dict[str, Any] = {
         "photometric": "rgb" if flux.shape[2:] == (3,) else "minisblack",
         "planarconfig": "contig" if flux.ndim == 3 else None,
-        "description": json.dumps(content.metadata),
+        "description": json.dumps(metadata),
         "metadata": None,
     }
-    if content.compression == "none":
-        # tifffile would write the samples with `tofile`, which can miss a full disk.
+    if compression == "none":
         samples = tifffile.imwrite(
             file, shape=flux.shape, dtype=flux.dtype, returnoffset=True, **options
         )
         assert samples is not None
         file.seek(samples[0])
-        reserve(file, flux.nbytes)
-        file.write(flux.data)
+        _write_samples(file, flux)
     else:
         tifffile.imwrite(
             file,
             flux,
             compression="zlib",
             predictor=True,
-            compressionargs={"level": 1 if content.compression == "fast" else 6},
-            maxworkers=content.threads or _core.default_threads(),
+            compressionargs={"level": 1 if compression == "fast" else 6},
+            maxworkers=threads or _core.default_threads(),
             **options,
         )
-
-
-def _write_radiance(file: BinaryIO, content: _Content) -> None:
-    from . import radiance
-
-    file.write(radiance.encode(content.flux))
-
-
-def _write_npy(file: BinaryIO, content: _Content) -> None:
-    from . import npz_writer
-
-    file.write(npz_writer.npy_header(content.flux))
-    reserve(file, content.flux.nbytes)
-    file.write(content.flux.data)
-
-
-#: Each suffix's writer and its compressions, of which the first is the default.
-_FORMATS: dict[str, tuple[Callable[[BinaryIO, _Content], None], tuple[Compression, ...]]] = {
-    ".exr": (_write_exr, COMPRESSIONS),
-    ".tif": (_write_tiff, COMPRESSIONS),
-    ".tiff": (_write_tiff, COMPRESSIONS),
-    ".hdr": (_write_radiance, ("fast",)),
-    ".npy": (_write_npy, ("none",)),
-    ".png": (_write_png, ("fast", "none", "small")),
-}
