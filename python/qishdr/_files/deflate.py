@@ -1,4 +1,4 @@
-"""The levels of compression, as pieces of a deflate stream that can be made apart and joined."""
+"""The levels of compression, as parts of a deflate stream that can be made apart and joined."""
 
 import zlib
 from typing import Literal, TypeAlias, get_args
@@ -10,17 +10,17 @@ Compression: TypeAlias = Literal["none", "fast", "small"]
 COMPRESSIONS: tuple[Compression, ...] = get_args(Compression)
 
 ZLIB_HEADER = b"\x78\x01"
-#: An empty last block, which ends a stream of pieces.
+#: An empty last block, which ends a stream of `blocks`.
 END = b"\x03\x00"
 
 _STORE = (0, zlib.Z_DEFAULT_STRATEGY)
-#: On photon noise, coding only runs is quicker than a search for repeats, and often smaller too.
-_RUNS = (1, zlib.Z_RLE)
+#: On photon noise, run-length coding is quicker than a search for repeats, and often smaller too.
+_RLE = (1, zlib.Z_RLE)
 _SEARCH = (6, zlib.Z_DEFAULT_STRATEGY)
-_TRIALS = {"none": [_STORE], "fast": [_RUNS], "small": [_RUNS, _SEARCH]}
+_TRIALS = {"none": [_STORE], "fast": [_RLE], "small": [_RLE, _SEARCH]}
 
 
-def piece(data: NDArray[np.uint8], compression: Compression) -> bytes:
+def blocks(data: NDArray[np.uint8], compression: Compression) -> bytes:
     """Whole blocks that refer to nothing before them. `data` must be contiguous."""
     trials = []
     for level, strategy in _TRIALS[compression]:
@@ -31,4 +31,4 @@ def piece(data: NDArray[np.uint8], compression: Compression) -> bytes:
 
 def zlib_stream(data: NDArray[np.uint8], compression: Compression) -> bytes:
     checksum = zlib.adler32(data.data).to_bytes(4, "big")
-    return b"".join([ZLIB_HEADER, piece(data, compression), END, checksum])
+    return b"".join([ZLIB_HEADER, blocks(data, compression), END, checksum])

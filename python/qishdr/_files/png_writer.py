@@ -27,7 +27,7 @@ def write(
     def encode(band: slice) -> tuple[NDArray[np.uint8], bytes]:
         filtered = _filtered(rows, band)
         start = deflate.ZLIB_HEADER if band.start == 0 else b""
-        return filtered, _chunk(b"IDAT", start + deflate.piece(filtered, compression))
+        return filtered, _chunk(b"IDAT", start + deflate.blocks(filtered, compression))
 
     def store(encoded: tuple[NDArray[np.uint8], bytes]) -> None:
         nonlocal checksum
