@@ -36,7 +36,7 @@ class StreamedArray:
         itemsize = self.dtype.itemsize
         if span > math.prod(shape) and span * itemsize > chunks.MAPPED_BYTES:
             return self._in_parts(index, shape)
-        data = self._read(self.offset + first * itemsize, span * itemsize)
+        data = read_at(self.stream, self.offset + first * itemsize, span * itemsize)
         return np.ndarray(shape, self.dtype, data, strides=[s * itemsize for s in strides])
 
     def _in_parts(self, index: Index, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -48,13 +48,15 @@ class StreamedArray:
             block[(slice(None),) * axis + (slice(n, n + 1),)] = self[part]
         return block
 
-    def _read(self, position: int, size: int) -> NDArray[np.uint8]:
-        self.stream.seek(position)
-        data = np.empty(size, np.uint8)
-        for start in range(0, size, STEP_BYTES):
-            part = data[start : start + STEP_BYTES]
-            part[:] = np.frombuffer(read_exactly(self.stream, len(part)), np.uint8)
-        return data
+
+def read_at(stream: ByteStream, position: int, size: int) -> NDArray[np.uint8]:
+    """A new array, filled in steps so that the bytes are never held twice."""
+    stream.seek(position)
+    data = np.empty(size, np.uint8)
+    for start in range(0, size, STEP_BYTES):
+        part = data[start : start + STEP_BYTES]
+        part[:] = np.frombuffer(read_exactly(stream, len(part)), np.uint8)
+    return data
 
 
 def read_exactly(stream: ByteStream, size: int) -> bytes:

@@ -1,19 +1,24 @@
 """FITS: cubes, and frames that are one a file or one an extension."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...._frames.series import Contents, Series
+from ...._frames.series import Contents, Index, Series, Storage
 from ...._validation.extras import optional
 from ..._mapped import FileArray
 from ..._options import Options
-from . import pixels
+from ..common import boxes
+from ..common.streamed import read_to_end
 from .headers import Image, read_images
-from .source import is_gzipped
+from .source import Source, is_gzipped, open_source
 
 _SUFFIXES = (".fits", ".fit", ".fts", ".fz")
 #: Names of extensions, less their numbers, that say no more than "a frame".
@@ -53,7 +58,7 @@ def _series(path: Path, name: str, images: Sequence[Image], doubts: list[str]) -
     dtype = np.result_type(*{image.scale.dtype for image in images})
     chunks = first.chunks if is_single else (1, *first.chunks)
     is_plain = not is_gzipped(path)
-    open_pixels = partial(pixels.opened, path, images, shape, dtype)
+    open_pixels = partial(_open, path, images, dtype)
     exposures = np.array([image.exposure for image in images])
     described = partial(
         Series,
@@ -68,6 +73,35 @@ def _series(path: Path, name: str, images: Sequence[Image], doubts: list[str]) -
     return described(
         path, shape, dtype, open_pixels, chunks=chunks, parallel=is_plain, decoding_copies=3
     )
+
+
+@contextmanager
+def _open(path: Path, images: Sequence[Image], dtype: np.dtype[Any]) -> Iterator[Storage]:
+    """Each read of a plain file opens it anew, so that threads share nothing."""
+    if not is_gzipped(path):
+        yield _Pixels(partial(open_source, path), images, dtype)
+        return
+    with open_source(path) as source:
+        yield _Pixels(partial(nullcontext, source), images, dtype)
+        read_to_end(source)
+
+
+@dataclass(frozen=True)
+class _Pixels:
+    """A `Storage` whose first axis counts the images, if there are several."""
+
+    open: Callable[[], AbstractContextManager[Source]]
+    images: Sequence[Image]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        with self.open() as source:
+            if len(self.images) == 1:
+                return self.images[0].values(source, index)
+            block = np.empty(boxes.shape_of(index), self.dtype)
+            for part, image in zip(block, self.images[index[0]], strict=True):
+                part[...] = image.values(source, index[1:])
+        return block
 
 
 def _axes(images: Sequence[Image]) -> tuple[str, ...] | None:

@@ -5,21 +5,22 @@ drops a damaged extension and all that follow it with only a warning, and reads 
 where a header has no end.
 """
 
-import itertools
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...._frames.series import Index
 from ...._validation import checks
+from ..common.streamed import StreamedArray
 from . import cards
 from .scale import Scale
-from .source import Source, open_source
+from .source import Source, ends_at, open_source, require
 from .tiles import Tiles
 
 _CARD_BYTES = 80
@@ -56,14 +57,20 @@ class Image:
         scale = self.scale
         return scale.dtype == np.uint8 and scale.blank is None and self.tiles is None
 
+    def values(self, source: Source, index: Index) -> NDArray[Any]:
+        if self.tiles:
+            return self.scale.values(self.tiles.read(source, index))
+        stored = StreamedArray(source, self.offset, self.shape, self.scale.stored)
+        return self.scale.values(stored[index])
+
 
 def read_images(path: Path) -> tuple[list[Image], int]:
     """The images, and how many of the extensions that the first header counts are missing."""
     images, exposure, extensions = [], math.nan, 0
-    with closing(open_source(path)) as source, warnings.catch_warnings():
+    with open_source(path) as source, warnings.catch_warnings():
         # Cameras write many cards that break the standard, but that do not concern the pixels.
         warnings.filterwarnings("ignore", module="astropy")
-        for number, (header, offset) in enumerate(_units(source)):
+        for number, (header, offset) in enumerate(_units(path, source)):
             if number == 0:
                 exposure, extensions = _exposure(header, exposure), _extensions(header)
             if image := _image(header, number, offset, exposure):
@@ -71,24 +78,25 @@ def read_images(path: Path) -> tuple[list[Image], int]:
     return images, max(extensions - number, 0)
 
 
-def _units(source: Source) -> Iterator[tuple[Any, int]]:
+def _units(path: Path, source: Source) -> Iterator[tuple[Any, int]]:
     """Each header, and the offset of its data."""
     from astropy.io.fits import Header
 
-    if source.read(0, 6) != b"SIMPLE":
+    start, first_block = 0, source.read(cards.BLOCK_BYTES)
+    if not first_block.startswith(b"SIMPLE"):
         raise ValueError("it is not a FITS file")
-    start, first_block = 0, source.read(0, cards.BLOCK_BYTES)
     while True:
         text = _header_bytes(source, start, first_block)
         header, offset = Header.fromstring(text), start + len(text)
         size = _data_bytes(header)
         yield header, offset
         start = offset + cards.padded(size)
-        if source.ends_at(start):
+        if ends_at(path, start):
             return
         if size:
-            source.require(offset + size)
-        first_block = source.read(start, cards.BLOCK_BYTES)
+            require(source, offset + size)
+        source.seek(start)
+        first_block = source.read(cards.BLOCK_BYTES)
         if not first_block.strip(b"\0 \r\n"):  # Some writers leave padding out, and some add more.
             return
         if not first_block.startswith(b"XTENSION"):
@@ -97,16 +105,13 @@ def _units(source: Source) -> Iterator[tuple[Any, int]]:
 
 def _header_bytes(source: Source, start: int, first_block: bytes) -> bytes:
     blocks = [first_block]
-    for number in itertools.count(1):
-        block = blocks[-1]
-        if len(block) < cards.BLOCK_BYTES:
-            raise ValueError(f"it is cut off in the header at byte {start:,}")
+    while len(block := blocks[-1]) == cards.BLOCK_BYTES:
         if any(block.startswith(b"END     ", at) for at in range(0, len(block), _CARD_BYTES)):
-            break
-        if number == _MOST_HEADER_BLOCKS:
+            return b"".join(blocks)
+        if len(blocks) == _MOST_HEADER_BLOCKS:
             raise ValueError(f"its header at byte {start:,} has no END")
-        blocks.append(source.read(start + number * cards.BLOCK_BYTES, cards.BLOCK_BYTES))
-    return b"".join(blocks)
+        blocks.append(source.read(cards.BLOCK_BYTES))
+    raise ValueError(f"it is cut off in the header at byte {start:,}")
 
 
 def _data_bytes(header: Any) -> int:

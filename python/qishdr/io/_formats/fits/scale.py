@@ -34,12 +34,15 @@ class Scale:
         return self.stored.newbyteorder("=") if self.is_identity else np.dtype(np.float64)
 
     def values(self, samples: NDArray[Any]) -> NDArray[Any]:
+        """They take the place of `samples`, where they fit there."""
+        if not samples.dtype.isnative:
+            samples = samples.byteswap(inplace=True).view(samples.dtype.newbyteorder())
         if self.blank is not None and (samples == self.blank).any():
             raise ValueError(
                 f"it has undefined pixels (BLANK = {self.blank}), which are not dark ones; "
                 "leave them out with crop (--crop) or frame_range (--frame-range)"
             )
-        values = samples.astype(self.dtype)
+        values = samples.view(self.dtype) if self.is_unsigned else np.asarray(samples, self.dtype)
         if self.is_unsigned:
             values ^= self.dtype.type(self.zero)
         elif not self.is_identity:

@@ -1,7 +1,7 @@
 """Tile-compressed images: a table with a row for each tile, and a heap of compressed bytes.
 
-astropy decodes the tiles. Unless it maps the file, it loads the whole heap to do so. It is
-therefore given a small file of its own each time, with only the rows and bytes that are wanted.
+astropy decodes the tiles. It would load the whole table for any slice, and by default that has a
+row for each row of pixels. So it is given a small file each time, with only the tiles that are due.
 """
 
 import io
@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._frames.series import Index
 from ...._validation import checks
+from ..common.streamed import read_at
 from . import cards
 from .source import Source
 
@@ -43,13 +45,12 @@ class Tiles:
         self._heap = offset + cards.count(header, "THEAP", table_bytes)
         self._end = offset + table_bytes + cards.count(header, "PCOUNT")
 
-    def planes(self, source: Source, start: int, stop: int) -> NDArray[Any]:
-        """The stored numbers of these 2-D planes, counted through all the leading axes."""
-        planes_a_slab = math.prod(self.slab_shape[:-2])
-        slabs = range(start // planes_a_slab, math.ceil(stop / planes_a_slab))
-        planes = _decode(self._excerpt(source, slabs)).reshape(-1, *self._shape[-2:])
-        skipped = slabs.start * planes_a_slab
-        return planes[start - skipped : stop - skipped]
+    def read(self, source: Source, index: Index) -> NDArray[Any]:
+        """The stored numbers."""
+        depth, start, stop = self.slab_shape[0], index[0].start, index[0].stop
+        slabs = range(start // depth, math.ceil(stop / depth))
+        stored = _decode(self._excerpt(source, slabs)).reshape(-1, *self._shape[1:])
+        return stored[start % depth : stop - slabs.start * depth, *index[1:]]
 
     def _excerpt(self, source: Source, slabs: range) -> bytes:
         """An extension that holds only these slabs."""
@@ -57,7 +58,8 @@ class Tiles:
 
         first_row = slabs.start * self._rows_a_slab
         offset = self._offset + first_row * self._row_type.itemsize
-        rows = source.array(offset, len(slabs) * self._rows_a_slab, self._row_type)
+        size = len(slabs) * self._rows_a_slab * self._row_type.itemsize
+        rows = read_at(source, offset, size).view(self._row_type)
         heap = self._take_heap(source, rows)
 
         header = Header.fromstring(self._cards)
@@ -85,7 +87,7 @@ class Tiles:
             if self._heap + stop > self._end:
                 raise ValueError("it is damaged: a compressed tile lies outside its extension")
             offsets[used] = offsets[used] - start + len(heap)
-            heap += source.array(self._heap + start, stop - start, np.dtype("u1")).tobytes()
+            heap += read_at(source, self._heap + start, stop - start).tobytes()
         return heap
 
 
