@@ -23,7 +23,7 @@ COLOUR = RNG.integers(0, 2, (10, 11, 21, 3), np.uint8)
 @pytest.fixture(autouse=True)
 def small_pieces(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(pi_sparse, "_PIECE_WORDS", 32)
+    monkeypatch.setattr(pi_sparse, "_PART_WORDS", 32)
 
 
 def sparse(lit, marker=MARKER):

@@ -1,7 +1,7 @@
 """Writing OpenEXR scanline images of 32-bit floats.
 
-The OpenEXR library takes several times as long, needs a copy of each channel, and misses a disk
-that fills as it closes the file.
+The OpenEXR library takes several times as long without compression, needs a copy of each channel,
+and misses a disk that fills as it closes the file.
 """
 
 import json

@@ -15,48 +15,48 @@ _OVERRUN = "it is damaged: a run goes past the end of its scanline"
 def decode(data: bytes, count: int, length: int) -> NDArray[np.uint8]:
     """Three mantissas and an exponent for each pixel, of shape (count, length, 4)."""
     # It grows with the data, whatever size the header claims.
-    planes = bytearray()
+    decoded = bytearray()
     position = 0
     for _ in range(count):
         start = data[position : position + 4]
-        is_by_plane = start[:2] == b"\x02\x02" and start[2:3] < b"\x80" and 8 <= length < 0x8000
-        scanline, position = (_by_plane if is_by_plane else _by_pixel)(data, position, length)
-        planes += scanline
+        is_split = start[:2] == b"\x02\x02" and start[2:3] < b"\x80" and 8 <= length < 0x8000
+        scanline, position = (_by_component if is_split else _by_pixel)(data, position, length)
+        decoded += scanline
     if data[position:].strip(b"\0\r\n"):
         raise ValueError(f"it is damaged: {len(data) - position} bytes follow its last scanline")
-    return np.frombuffer(planes, np.uint8).reshape(count, 4, length).swapaxes(1, 2)
+    return np.frombuffer(decoded, np.uint8).reshape(count, 4, length).swapaxes(1, 2)
 
 
-def _by_plane(data: bytes, position: int, length: int) -> tuple[bytes, int]:
-    """Each of the four planes in turn, after a mark that gives the scanline's length."""
-    planes = []
+def _by_component(data: bytes, position: int, length: int) -> tuple[bytes, int]:
+    """Each of the four components in turn, after a mark that gives the scanline's length."""
+    components = []
     stated = int.from_bytes(data[position + 2 : position + 4])
     position += 4
     if position <= len(data) and stated != length:
         raise ValueError(f"it is damaged: a scanline has {stated} pixels, not {length}")
     for _ in range(4):
-        plane, position = _plane(data, position, length)
-        planes.append(plane)
-    return b"".join(planes), position
+        component, position = _component(data, position, length)
+        components.append(component)
+    return b"".join(components), position
 
 
-def _plane(data: bytes, position: int, length: int) -> tuple[bytearray, int]:
+def _component(data: bytes, position: int, length: int) -> tuple[bytearray, int]:
     """A code above 128 repeats the next byte; any other counts the plain bytes that follow."""
-    plane = bytearray()
+    component = bytearray()
     try:
-        while len(plane) < length:
+        while len(component) < length:
             code = data[position]
             if code > 128:
-                plane += data[position + 1 : position + 2] * (code - 128)
+                component += data[position + 1 : position + 2] * (code - 128)
                 position += 2
             else:
-                plane += data[position + 1 : position + 1 + code]
+                component += data[position + 1 : position + 1 + code]
                 position += 1 + code
     except IndexError:
         raise ValueError(_CUT_OFF) from None
-    if len(plane) > length:
+    if len(component) > length:
         raise ValueError(_OVERRUN)
-    return plane, position
+    return component, position
 
 
 def _by_pixel(data: bytes, position: int, length: int) -> tuple[bytes, int]:
@@ -68,7 +68,7 @@ def _by_pixel(data: bytes, position: int, length: int) -> tuple[bytes, int]:
         position += len(pixels)
     if len(pixels) < 4 * length:
         raise ValueError(_CUT_OFF)
-    return b"".join(pixels[plane::4] for plane in range(4)), position
+    return b"".join(pixels[component::4] for component in range(4)), position
 
 
 def _with_repeats(data: bytes, position: int, length: int) -> tuple[bytes, int]:

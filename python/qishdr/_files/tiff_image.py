@@ -39,7 +39,7 @@ def _only_page(file: Any) -> Any:
     pages = (entry.aspage() for entry in file.pages)
     full = list(itertools.islice((p for p in pages if not (p.is_reduced or p.is_mask)), 2))
     page = full[0] if full else file.pages.first
-    # ImageJ and tifffile can write a whole stack with only its first directory.
+    # ImageJ and tifffile can write many images with only the first directory.
     holds_more = (page.is_imagej or page.is_shaped) and file.series[0].size > page.size
     if len(full) > 1 or page.imagedepth > 1 or holds_more:
         raise ValueError("it is a stack of images, not one")

@@ -1,6 +1,6 @@
 """Pi Imaging's sparse 1-bit files: the indices of the lit pixels, with a marker between frames.
 
-The marker is the number of pixels. A file is indexed by counting the markers in each piece of it,
+The marker is the number of pixels. A file is indexed by counting the markers in each part of it,
 which takes far less memory than an offset for each frame.
 """
 
@@ -18,7 +18,7 @@ from ..._options import Options
 from . import raw
 
 _WORD = np.dtype("<u4")
-_PIECE_WORDS = 1 << 15
+_PART_WORDS = 1 << 15
 
 
 def describe(side: int, path: Path, options: Options) -> Series:
@@ -73,14 +73,14 @@ def _read(words: FileArray, start: int, stop: int) -> NDArray[Any]:
 
 def _count_markers(words: FileArray, marker: int) -> list[int]:
     counts = []
-    for start in range(0, words.shape[0], _PIECE_WORDS):
-        piece = _read(words, start, start + _PIECE_WORDS)
-        if piece.max() > marker:
+    for start in range(0, words.shape[0], _PART_WORDS):
+        part = _read(words, start, start + _PART_WORDS)
+        if part.max() > marker:
             raise ValueError(
-                f"it is read as sparse, but holds the index {piece.max():,}, beyond the "
+                f"it is read as sparse, but holds the index {part.max():,}, beyond the "
                 f"{marker:,} pixels of the sensor; it is damaged, or needs another format"
             )
-        counts.append(int(np.count_nonzero(piece == marker)))
+        counts.append(int(np.count_nonzero(part == marker)))
     return counts
 
 
@@ -88,28 +88,28 @@ def _count_markers(words: FileArray, marker: int) -> list[int]:
 class _SparseFrames:
     words: FileArray
     side: int
-    #: How many frames have ended before each piece, and after the last.
+    #: How many frames have ended before each part, and after the last.
     ended: NDArray[Any]
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
         start, stop = index[0].start, index[0].stop
         packed = np.zeros((stop - start, self.side * self.side // 8), np.uint8)
-        first_piece = int(np.searchsorted(self.ended[1:], start))
-        stop_piece = int(np.searchsorted(self.ended[:-1], stop))
-        for piece in range(first_piece, stop_piece):
-            frames, pixels = self._photons(piece)
+        first_part = int(np.searchsorted(self.ended[1:], start))
+        stop_part = int(np.searchsorted(self.ended[:-1], stop))
+        for part in range(first_part, stop_part):
+            frames, pixels = self._photons(part)
             wanted = slice(*np.searchsorted(frames, [start, stop]))
             frames, pixels = frames[wanted], pixels[wanted]
             places = (frames - start) * packed.shape[1] + pixels // 8
             np.bitwise_or.at(packed.ravel(), places, (0x80 >> pixels % 8).astype(np.uint8))
         return packed.reshape(len(packed), self.side, -1)[:, *index[1:]]
 
-    def _photons(self, piece: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The frame and the pixel of each photon in a piece."""
-        words = _read(self.words, piece * _PIECE_WORDS, (piece + 1) * _PIECE_WORDS)
+    def _photons(self, part: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The frame and the pixel of each photon in a part."""
+        words = _read(self.words, part * _PART_WORDS, (part + 1) * _PART_WORDS)
         marker = self.side * self.side
         is_marker = words == marker
-        frames = self.ended[piece] + np.cumsum(is_marker)
-        if frames[-1] != self.ended[piece + 1] or words.max() > marker:
+        frames = self.ended[part] + np.cumsum(is_marker)
+        if frames[-1] != self.ended[part + 1] or words.max() > marker:
             raise ValueError("it was rewritten after it was opened")
         return frames[~is_marker], words[~is_marker]

@@ -39,7 +39,7 @@ class _Layout(NamedTuple):
 
 
 @dataclass
-class _Run:
+class _Span:
     """Frames that follow each other both in the index and in one shard."""
 
     file: str
@@ -82,7 +82,9 @@ def _describe_set(
 ) -> list[Contents]:
     if any("offset" in frame or _names_shard(frame) for frame in frames):
         read_shard = functools.cache(_read_shard)
-        return [_describe_run(read_shard(folder / run.file), run) for run in _runs(shared, frames)]
+        return [
+            _describe_span(read_shard(folder / span.file), span) for span in _spans(shared, frames)
+        ]
     file = folder / (shared.get("file_path") or VISIONSIM_OLD_FILE)
     if not file.is_file():
         if any("file_path" in frame for frame in frames):
@@ -91,7 +93,7 @@ def _describe_set(
             return png.describe(expand(folder / "frames"), options)
     shard = _read_shard(file)
     layout = _layout(shared | frames[0] if frames else shared)
-    return [_describe_run(shard, _Run(file.name, layout, 0, shard.sizes[0]))]
+    return [_describe_span(shard, _Span(file.name, layout, 0, shard.sizes[0]))]
 
 
 def _names_shard(frame: _Keys) -> bool:
@@ -125,20 +127,20 @@ def _layout(keys: _Keys) -> _Layout:
     return _Layout(whole("h"), whole("w"), axis)
 
 
-def _runs(shared: _Keys, frames: list[_Keys]) -> Iterator[_Run]:
-    run = None
+def _spans(shared: _Keys, frames: list[_Keys]) -> Iterator[_Span]:
+    span = None
     for number, own in enumerate(frames):
         keys = shared | own
         file, layout = _file_path(keys), _layout(keys)
         offset = checks.integer(f"the offset of frame {number}", keys.get("offset"), 0, _LARGE)
-        if run and (run.file, run.layout, run.stop) == (file, layout, offset):
-            run.stop += 1
+        if span and (span.file, span.layout, span.stop) == (file, layout, offset):
+            span.stop += 1
             continue
-        if run:
-            yield run
-        run = _Run(file, layout, offset, offset + 1)
-    if run:
-        yield run
+        if span:
+            yield span
+        span = _Span(file, layout, offset, offset + 1)
+    if span:
+        yield span
 
 
 class _Shard(NamedTuple):
@@ -163,14 +165,14 @@ def _read_shard(path: Path) -> _Shard:
         return _Shard(FileArray(path, file.tell(), shape, dtype), column_major)
 
 
-def _describe_run(shard: _Shard, run: _Run) -> Contents:
-    array, layout = shard.array, run.layout
+def _describe_span(shard: _Shard, span: _Span) -> Contents:
+    array, layout = shard.array, span.layout
     with naming(array.path):
-        _check_shard(shard.sizes, run)
-    sizes = [run.stop - run.start, *shard.sizes[1:]]
+        _check_shard(shard.sizes, span)
+    sizes = [span.stop - span.start, *shard.sizes[1:]]
     if sizes[3:] == [4]:
         sizes[3] = 3  # Alpha is not light.
-    skipped = run.start * array.strides[shard.order][0]
+    skipped = span.start * array.strides[shard.order][0]
     part = replace(array, offset=array.offset + skipped, shape=tuple(sizes[shard.order]))
     axes = ("time", "y", "x", "colour")
     series = part.series(column_major=shard.column_major, depths=frozenset([8]))
@@ -186,10 +188,12 @@ def _describe_run(shard: _Shard, run: _Run) -> Contents:
     return Contents(array.path, [replace(series, axes=axes[: len(sizes)][shard.order])])
 
 
-def _check_shard(sizes: tuple[int, ...], run: _Run) -> None:
-    if run.stop > sizes[0]:
-        raise ValueError(f"it holds {sizes[0]} frames, but the index has the offset {run.stop - 1}")
-    layout = run.layout
+def _check_shard(sizes: tuple[int, ...], span: _Span) -> None:
+    if span.stop > sizes[0]:
+        raise ValueError(
+            f"it holds {sizes[0]} frames, but the index has the offset {span.stop - 1}"
+        )
+    layout = span.layout
     sides = ((_ROWS, "h", "rows", layout.height), (_COLUMNS, "w", "columns", layout.width))
     for axis, key, noun, stated in sides:
         is_packed = axis == layout.packed_axis
@@ -199,10 +203,10 @@ def _check_shard(sizes: tuple[int, ...], run: _Run) -> None:
 
 
 def _doubts(keys: _Keys, options: Options) -> list[str]:
-    planes = keys.get("bitplanes", 1)
-    if planes == 1 or options.summed > 1:
+    summed = keys.get("bitplanes", 1)
+    if summed == 1 or options.summed > 1:
         return []
     return [
-        f"its index has bitplanes = {planes}; if each image is a sum of that many frames, give "
-        f"summed={planes} (--summed {planes})"
+        f"its index has bitplanes = {summed}; if each image is a sum of that many frames, give "
+        f"summed={summed} (--summed {summed})"
     ]

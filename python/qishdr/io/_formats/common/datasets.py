@@ -31,28 +31,28 @@ def contents(
     unread: Sequence[str] = (),
     suspects: Sequence[str] = (),
 ) -> Contents:
-    """What to offer of the arrays that were found.
+    """What to offer of the arrays that were found. A cube is one of three or more axes.
 
     Args:
-        nested: Arrays behind links or in structs. They give way to a lone stack in `series`.
-        suspects: Those of `unread` that cast doubt even on a stack, unless it has a usual name.
+        nested: Arrays behind links or in structs. They give way to a lone cube in `series`.
+        suspects: Those of `unread` that cast doubt even on a cube, unless it has a usual name.
     """
     name, everything = wanted(options), [*series, *nested]
     # Only a file that holds nothing else can mean a vector as an image.
     offered = [one for one in everything if one.name == name or _has_images(one)]
     if len(everything) == 1 and len(everything[0].shape) == 2 and everything[0].shape != (1, 1):
         offered = everything
-    stacks = [one for one in series if len(one.shape) >= 3]
+    cubes = [one for one in series if len(one.shape) >= 3]
     rivals = [one.name for one in nested if len(one.shape) >= 3]
-    if name is None and not _has_usual_stack(everything):
-        if len(stacks) == 1 and rivals:
-            offered = [_doubted(stacks[0], f"it also holds {listed(rivals)}")]
+    if name is None and not _has_usual_cube(everything):
+        if len(cubes) == 1 and rivals:
+            offered = [_doubted(cubes[0], f"it also holds {listed(rivals)}")]
         if suspects:
             offered = [_doubted(one, listed(suspects)) for one in offered]
     return Contents(path, offered, "dataset", unread)
 
 
-def _has_usual_stack(series: Sequence[Series]) -> bool:
+def _has_usual_cube(series: Sequence[Series]) -> bool:
     return any(one.name in USUAL_DATASETS and len(one.shape) >= 3 for one in series)
 
 

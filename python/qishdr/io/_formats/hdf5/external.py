@@ -66,14 +66,14 @@ def _segments(dataset: Any, folder: Path) -> Iterator[_Segment]:
 
 
 def _written(segments: Sequence[_Segment], shape: tuple[int, ...], itemsize: int) -> boxes.Boxes:
-    """The runs along the first axis that are complete."""
-    runs: list[range] = []
+    """The spans along the first axis that are complete."""
+    spans: list[range] = []
     for segment in segments:
-        joins = runs and runs[-1].stop == segment.held.start
-        runs.append(range(runs.pop().start, segment.held.stop) if joins else segment.held)
+        joins = spans and spans[-1].stop == segment.held.start
+        spans.append(range(spans.pop().start, segment.held.stop) if joins else segment.held)
     step = math.prod(shape[1:]) * itemsize
-    found = boxes.whole(shape).repeat(len(runs), 0)
-    found[:, 0] = [(-(-run.start // step), run.stop // step) for run in runs]
+    found = boxes.whole(shape).repeat(len(spans), 0)
+    found[:, 0] = [(-(-span.start // step), span.stop // step) for span in spans]
     return found[found[:, 0, 0] < found[:, 0, 1]]
 
 

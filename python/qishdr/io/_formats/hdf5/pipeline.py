@@ -82,8 +82,8 @@ def _unshuffled(data: NDArray[np.uint8], itemsize: int) -> NDArray[np.uint8]:
         return data
     end = len(data) - len(data) % itemsize
     result = np.empty_like(data)
-    for byte, plane in enumerate(data[:end].reshape(itemsize, -1)):
-        result[byte:end:itemsize] = plane
+    for byte, values in enumerate(data[:end].reshape(itemsize, -1)):
+        result[byte:end:itemsize] = values
     result[end:] = data[end:]
     return result
 

@@ -12,7 +12,7 @@ from .objects import library
 
 #: Stands for the length of a selection that has no end.
 ENDLESS = 2**62
-_MOST_RUNS = 1 << 20
+_MOST_SPANS = 1 << 20
 
 
 class Comb(NamedTuple):
@@ -41,12 +41,12 @@ class Comb(NamedTuple):
         teeth, rest = np.divmod(np.arange(first, stop), self.block)
         return self.start - origin + teeth * self.stride + rest
 
-    def runs(self, first: int, stop: int) -> list[tuple[int, int]]:
+    def spans(self, first: int, stop: int) -> list[tuple[int, int]]:
         """Its own `first` up to `stop`, as spans of indices."""
         if self.is_solid or first >= stop:
             return [(self.start + first, self.start + stop)] * (first < stop)
         teeth = range(first // self.block, (stop - 1) // self.block + 1)
-        if len(teeth) > _MOST_RUNS:
+        if len(teeth) > _MOST_SPANS:
             raise ValueError(f"it claims a virtual source in {len(teeth):,} pieces")
         spans = []
         for tooth in teeth:
@@ -71,5 +71,5 @@ def combs_of(space: Any, shape: Sequence[int]) -> list[Comb] | None:
 
 def boxes_of(combs: Sequence[Comb], spans: Sequence[Sequence[int]]) -> Boxes:
     """`spans` has a `first` and a `stop` for each of the combs."""
-    runs = [comb.runs(*span) for comb, span in zip(combs, spans, strict=True)]
-    return np.array(list(itertools.product(*runs)), np.int64).reshape(-1, len(combs), 2)
+    sides = [comb.spans(*span) for comb, span in zip(combs, spans, strict=True)]
+    return np.array(list(itertools.product(*sides)), np.int64).reshape(-1, len(combs), 2)

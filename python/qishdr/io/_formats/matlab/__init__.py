@@ -62,7 +62,7 @@ def _variables(path: Path) -> Variables:
 
 
 def _joined_images(found: Variables, dataset: str | None) -> Iterator[Series]:
-    """A stack for each cell, or field of a struct array, that holds one image an element."""
+    """A series for each cell, or field of a struct array, that holds one image an element."""
     groups = defaultdict(list)
     for one in found.arrays:
         if match := re.fullmatch(r"(.*)[{(]\d+[})]([^{(]*)", one.name):
@@ -93,8 +93,8 @@ def _joined_images(found: Variables, dataset: str | None) -> Iterator[Series]:
 @contextmanager
 def _open_joined(found: Variables, images: Sequence[Series], dtype: Any) -> Iterator[Storage]:
     shape = images[0].shape
-    with ExitStack() as stack:
-        opener = found.open_together(stack)
+    with ExitStack() as files:
+        opener = found.open_together(files)
 
         def image(n: int) -> Any:
             with opener(images[n]) as storage:

@@ -25,8 +25,8 @@ class Variables:
         self.harmless: dict[str, str] = {}
         self._items = 0
 
-    def open_together(self, stack: ExitStack) -> Opener:
-        """A way to open arrays of one variable in turn, which may keep things open on `stack`."""
+    def open_together(self, files: ExitStack) -> Opener:
+        """A way to open arrays of one variable in turn, which may keep things open on `files`."""
         return lambda series: series.open()
 
     def note_other(self, name: str, kind: str) -> None:

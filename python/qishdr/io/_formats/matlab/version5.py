@@ -71,9 +71,9 @@ class _Variables(Variables):
         self._places[name] = place
         self.arrays.append(Series(self._path, place.shape, dtype, partial(self._open, place), name))
 
-    def open_together(self, stack: ExitStack) -> Opener:
+    def open_together(self, files: ExitStack) -> Opener:
         """The arrays of a compressed variable share one pass through it."""
-        inflated = cache(lambda part: stack.enter_context(self._inflated(part)))
+        inflated = cache(lambda part: files.enter_context(self._inflated(part)))
 
         def opener(series: Series) -> Any:
             place = self._places[series.name]

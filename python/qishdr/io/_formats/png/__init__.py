@@ -34,15 +34,15 @@ def describe(paths: Sequence[Path], options: Options) -> list[Contents]:
         with naming(paths[number]):
             return _decode(paths[number], pictures[number], shape)
 
-    planes = ImageByImage(files.shape, shape, dtype, decode)
+    images = ImageByImage(files.shape, shape, dtype, decode)
     stated = np.where(files == _NO_FILE, math.nan, np.take(exposures, files))
     series = Series(
         paths[0],
-        planes.shape,
+        images.shape,
         dtype,
-        lambda: nullcontext(planes),
+        lambda: nullcontext(images),
         axes=(*("time", "gate")[: files.ndim], *("y", "x", "colour")[: len(shape)]),
-        chunks=planes.chunks,
+        chunks=images.chunks,
         parallel=True,
         written=lambda: _written(files, shape),
         packing=False,
@@ -71,7 +71,7 @@ def _survey(
                         f"it has shape {picture.shape}, but {paths[0]} has {pictures[0].shape}"
                     )
         except ValueError:
-            # A range may leave out the last file of a run that was stopped. Reading it still fails.
+            # A range may leave out the last file of a stopped capture. Reading it still fails.
             if not pictures or options.frame_range is None:
                 raise
             picture, exposure, gate = pictures[0], math.nan, gates[-1]

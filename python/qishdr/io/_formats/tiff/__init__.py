@@ -1,4 +1,4 @@
-"""TIFF: stacks, sets of files that belong together, and folders of one frame a file."""
+"""TIFF: single files, sets of files that belong together, and folders of one frame a file."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ from ...._files.errors import naming
 from ...._frames.series import Contents
 from ..._options import Options
 from ..names import OME_COMPANION_SUFFIX
-from . import micro_manager, ndtiff, ome, stacks, storage
+from . import micro_manager, ndtiff, ome, standalone, storage
 from .directories import open_file
 from .grid import Grid
 from .library import opened
@@ -25,8 +25,8 @@ __all__ = ["describe", "opened"]
 
 def describe(paths: Sequence[Path], options: Options) -> list[Contents]:
     contents = []
-    for are_frames, run in groupby(_file_sets(paths, options), lambda pair: _is_frame(pair[1])):
-        for path, found in [_sequence(run)] if are_frames else run:
+    for are_frames, group in groupby(_file_sets(paths, options), lambda pair: _is_frame(pair[1])):
+        for path, found in [_sequence(group)] if are_frames else group:
             files = found.files if are_frames else [file for file in found.files if file.exists()]
             with naming(path):
                 series = [storage.series(path, files, grid) for grid in found.grids]
@@ -50,7 +50,7 @@ def _file_sets(paths: Sequence[Path], options: Options) -> Iterator[tuple[Path, 
                 if frame and _is_frame(found):
                     _check_shape(found.grids[0], frame)
         except ValueError:
-            # A range may leave out the last file of a run that was stopped.
+            # A range may leave out the last file of a stopped capture.
             if frame is None or options.frame_range is None:
                 raise
             found = FileSet([_unreadable(path, frame)], [path])
@@ -65,13 +65,13 @@ def _file_set(path: Path, request: Request) -> FileSet:
     with open_file(path) as file:
         if micro_manager.is_ndtiff(file) and (found := ndtiff.file_set(file, request)):
             return found
-        if micro_manager.is_mmstack(file) and (found := micro_manager.stack_set(file, request)):
+        if micro_manager.is_mmstack(file) and (found := micro_manager.file_set(file, request)):
             return found
         head = read_head(file)
         pages = read_pages(file, head.writer)
         if head.ome and (found := ome.from_tiff(path, head.ome, pages, request)):
             return found
-        return FileSet(stacks.grids(file, head, pages), [path])
+        return FileSet(standalone.grids(file, head, pages), [path])
 
 
 def _noting_others(found: FileSet, request: Request) -> FileSet:
@@ -107,12 +107,12 @@ def _unreadable(path: Path, like: Grid) -> Grid:
     return Grid({}, np.array([image], IMAGE))
 
 
-def _sequence(run: Iterator[tuple[Path, FileSet]]) -> tuple[Path, FileSet]:
+def _sequence(group: Iterator[tuple[Path, FileSet]]) -> tuple[Path, FileSet]:
     """Files of one frame each, as one series."""
     images: list[Any] = []
     exposures: list[float] = []
     doubts: dict[str, None] = {}
-    for _, found in run:
+    for _, found in group:
         grid = found.grids[0]
         images.append(grid.images[0].item())
         exposures.append(math.nan if grid.exposures is None else grid.exposures[0])

@@ -65,7 +65,7 @@ class Layout:
     samples: int = 1
     #: The samples that are not alpha.
     colours: tuple[int, ...] = (0,)
-    #: Whether each sample has a plane of its own.
+    #: Whether each sample is stored as an image of its own.
     is_planar: bool = False
     #: The images in the page, if it is a volume.
     depth: int = 1
@@ -102,8 +102,8 @@ class Layout:
         return replace(self, depth=1)
 
     @functools.cached_property
-    def plane(self) -> "Layout":
-        """That of one plane of samples."""
+    def one_sample(self) -> "Layout":
+        """That of the image of one sample."""
         return replace(self, depth=1, samples=1, colours=(0,), is_planar=False)
 
 

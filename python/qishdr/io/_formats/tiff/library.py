@@ -42,7 +42,10 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def decode(file: Any, directory: int) -> NDArray[Any]:
-    """The page whose directory is at that offset, as (planes, depth, H, W, samples)."""
+    """The page whose directory is at that offset, as (S, depth, H, W, S).
+
+    The samples lie along the first axis if the page is planar, and otherwise along the last.
+    """
     import tifffile
 
     file.filehandle.seek(directory)

@@ -1,4 +1,4 @@
-"""Micro-Manager's image stack files (MMStack), and its separate image files."""
+"""Micro-Manager's MMStack files, and its separate image files."""
 
 import json
 import math
@@ -28,9 +28,9 @@ _AXES = {
     "time": "FrameIndex",
     "position": "PositionIndex",
 }
-#: The files of one run agree on these parts of their summary.
-_RUN_KEYS = ("UUID", "StartTime", "Time", "DateAndTime", "Width", "Height")
-_STACK_NAME = re.compile(r".*(MMStack|NDTiffStack)")
+#: The files of one capture agree on these parts of their summary.
+_CAPTURE_KEYS = ("UUID", "StartTime", "Time", "DateAndTime", "Width", "Height")
+_SET_NAME = re.compile(r".*(MMStack|NDTiffStack)")
 _NUMBER = rb' *: *"?(\d+\.?\d*(?:[eE][-+]?\d+)?)'
 _EXPOSURE, _OLDER_EXPOSURE = (
     re.compile(b'"Exposure-ms"' + _NUMBER),
@@ -57,23 +57,25 @@ def exposure(notes: bytes) -> float:
     return float(found[1]) / 1000 if found else math.nan
 
 
-def stack_set(file: File, request: Request, others: Collection[Path] = ()) -> FileSet | None:
+def file_set(file: File, request: Request, others: Collection[Path] = ()) -> FileSet | None:
     """None if nothing gives the images' places. `others` are known to be of another set."""
     summary = _summary(file)
     members = [path for path in _siblings(file.path, summary) if path not in others]
-    run = _Run()
+    capture = _Capture()
     for path in members:
         with naming(path), open_file(path) as member:
-            if not run.add(member):
+            if not capture.add(member):
                 return None
-    images, columns = joined(run.parts), run.table.columns()
+    images, columns = joined(capture.parts), capture.table.columns()
     if len(images) == 0:
         raise DamageError("it holds no whole image")
     wanted = _wanted(images, columns, request)
-    grid = Grid({}, images[wanted], exposures=np.array(run.exposures)[wanted], doubts=run.doubts)
+    grid = Grid(
+        {}, images[wanted], exposures=np.array(capture.exposures)[wanted], doubts=capture.doubts
+    )
     grid = placed(grid, {axis: one[wanted] for axis, one in columns.items()}, request.selection)
     planned, held = summary.get("Frames"), grid.axes["time"]
-    if isinstance(planned, int) and planned > held and not run.doubts:
+    if isinstance(planned, int) and planned > held and not capture.doubts:
         grid = grid.doubted(
             f"it holds {held:,} of the {planned:,} frames that were planned, and those are read; "
             "the others were never written, or their file is missing"
@@ -81,7 +83,7 @@ def stack_set(file: File, request: Request, others: Collection[Path] = ()) -> Fi
     return FileSet([grid], members)
 
 
-class _Run:
+class _Capture:
     """The images of the files so far."""
 
     def __init__(self) -> None:
@@ -141,15 +143,15 @@ def _json(data: bytes) -> dict[str, Any]:
 
 
 def _siblings(path: Path, summary: dict[str, Any]) -> list[Path]:
-    """The files of its run, itself among them."""
-    if (prefix := _STACK_NAME.match(path.name)) is None:
+    """The files of its capture, itself among them."""
+    if (prefix := _SET_NAME.match(path.name)) is None:
         return [path]
     siblings = []
     for other in tiffs_beside(path):
         if other != path and other.name.startswith(prefix[0]):
             with naming(other), open_file(other) as file:
-                own, is_stack = _summary(file), is_mmstack(file) or is_ndtiff(file)
-            if is_stack and all(own.get(key) == summary.get(key) for key in _RUN_KEYS):
+                own, is_member = _summary(file), is_mmstack(file) or is_ndtiff(file)
+            if is_member and all(own.get(key) == summary.get(key) for key in _CAPTURE_KEYS):
                 siblings.append(other)
     return sorted([path, *siblings], key=natural_key)
 

@@ -46,14 +46,14 @@ def file_set(file: File, request: Request) -> FileSet | None:
     """Without its index, the images' own notes give their places."""
     path = file.path.with_name(_INDEX)
     if not path.is_file():
-        return micro_manager.stack_set(file, request)
+        return micro_manager.file_set(file, request)
     with naming(path):
         index = _read_index(path, file.byte_order)
     rows: dict[Path, list[int]] = {}
     for row, member in enumerate(index.images["path"]):
         rows.setdefault(member, []).append(row)
     if file.path not in rows:
-        return micro_manager.stack_set(file, request, rows)
+        return micro_manager.file_set(file, request, rows)
 
     exposures, is_there = np.full(len(index.images), math.nan), np.zeros(len(index.images), bool)
     doubts = []

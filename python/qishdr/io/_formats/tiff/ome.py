@@ -115,7 +115,7 @@ def _file_set(files: _Files, request: Request) -> FileSet | None:
     members = list(files.of(spans))
     if not any(len(files.pages(path)) for path in members):
         return None
-    grids = [] if request.picks_position else _lone_planes(images, files)
+    grids = [] if request.picks_position else _lone_images(images, files)
     grids = grids or [_grid(image, files) for image in images]
     if not any(len(grid.images) for grid in grids):
         return None
@@ -129,9 +129,9 @@ def _file_set(files: _Files, request: Request) -> FileSet | None:
 def _grid(image: Image, files: _Files) -> Grid:
     size = math.prod(image.axes.values())
     paths, parts, places = files.of(image.spans), [], []
-    for link, page, place, planes in _merged(image.spans):
+    for link, page, place, length in _merged(image.spans):
         pages = files.pages(files.paths[link])[page:]
-        parts.append(pages[: min(planes or len(pages), size - place)])
+        parts.append(pages[: min(length or len(pages), size - place)])
         places.append(np.arange(place, place + len(parts[-1])))
     if sum(map(len, parts)) > (1 << 16) + sum(len(files.pages(path)) for path in paths):
         raise ValueError("its OME-XML lists the same pages over and over")
@@ -147,18 +147,18 @@ def _grid(image: Image, files: _Files) -> Grid:
 
 
 def _merged(spans: Sequence[Span]) -> list[Span]:
-    """Bio-Formats lists each plane on its own, even where they follow each other."""
+    """Bio-Formats lists each page on its own, even where they follow each other."""
     merged = [spans[0]]
     for span in spans[1:]:
-        link, page, place, planes = merged[-1]
-        if planes and span.planes and span[:3] == (link, page + planes, place + planes):
-            merged[-1] = Span(link, page, place, planes + span.planes)
+        link, page, place, length = merged[-1]
+        if length and span.length and span[:3] == (link, page + length, place + length):
+            merged[-1] = Span(link, page, place, length + span.length)
         else:
             merged.append(span)
     return merged
 
 
-def _lone_planes(images: Sequence[Image], files: _Files) -> list[Grid]:
+def _lone_images(images: Sequence[Image], files: _Files) -> list[Grid]:
     """A program that saves frame by frame makes an image of each. So does a tile scan."""
     if len(images) < 2 or any(max(image.axes.values()) > 1 for image in images):
         return []
@@ -176,7 +176,7 @@ def _doubted_as_frames(grid: Grid) -> Grid:
 
 
 def _with_unlisted_pages(grids: list[Grid], files: Sequence[Images]) -> list[Grid]:
-    """Pages that were added to a lone stack are frames. Elsewhere they have no place."""
+    """Pages that were added to a lone series are frames. Elsewhere they have no place."""
     listed = sum(len(grid.images) for grid in grids)
     if listed >= sum(map(len, files)):
         return grids

@@ -15,20 +15,20 @@ _ROOT_UUID = re.compile(rb"<(?:\w+:)?OME\s(?:[^>]*?\s)?UUID=[\"']([^\"']*)")
 
 
 class Link(NamedTuple):
-    """The file that holds some planes. Both are empty for the file that holds the XML."""
+    """The file that holds some pages. Both are empty for the file that holds the XML."""
 
     uuid: str = ""
     name: str = ""
 
 
 class Span(NamedTuple):
-    """Pages that hold planes in a row."""
+    """Pages in a row whose places are in a row too."""
 
     link: Link
     page: int
     place: int
     #: None for all the pages of the file.
-    planes: int | None
+    length: int | None
 
 
 @dataclass(frozen=True)
@@ -81,9 +81,9 @@ class Document:
         axes = _axes(sizes, modulos)
         spans = [self._span(data, sizes) for data in pixels.findall(self._prefix + "TiffData")]
         exposures = {
-            _place(plane, "The", sizes): float(time) * _SECONDS.get(_unit(plane), math.nan)
-            for plane in pixels.findall(self._prefix + "Plane")
-            if (time := plane.get("ExposureTime"))
+            _place(note, "The", sizes): float(time) * _SECONDS.get(_unit(note), math.nan)
+            for note in pixels.findall(self._prefix + "Plane")
+            if (time := note.get("ExposureTime"))
         }
         return Image(name, axes, [span for span in spans if span.place >= 0], exposures)
 
@@ -91,11 +91,11 @@ class Document:
         uuid = data.find(self._prefix + "UUID")
         link = Link() if uuid is None else Link((uuid.text or "").strip(), uuid.get("FileName", ""))
         usual = 1 if "IFD" in data.attrib else 0
-        planes = int(data.get("PlaneCount") or data.get("NumPlanes") or usual)
+        length = int(data.get("PlaneCount") or data.get("NumPlanes") or usual)
         page = int(data.get("IFD", 0))
-        if min(page, planes) < 0:
-            raise ValueError(f"its OME-XML claims {planes} planes from page {page}")
-        return Span(link, page, _place(data, "First", sizes), planes or None)
+        if min(page, length) < 0:
+            raise ValueError(f"its OME-XML claims {length} planes from page {page}")
+        return Span(link, page, _place(data, "First", sizes), length or None)
 
 
 def lists_lone_pages(xml: bytes, pages: int) -> bool:
@@ -116,8 +116,8 @@ def root_uuid(xml: bytes) -> str:
     return found[1].decode(errors="replace").strip() if found else ""
 
 
-def _unit(plane: Element) -> str:
-    return plane.get("ExposureTimeUnit", "s")
+def _unit(note: Element) -> str:
+    return note.get("ExposureTimeUnit", "s")
 
 
 def _place(element: Element, prefix: str, sizes: dict[str, int]) -> int:

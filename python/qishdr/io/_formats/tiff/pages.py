@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from .directories import BYTE_COUNTS, OFFSETS, DamageError, Directories, File
 from .layout import Layout, Writer, layout
 
-_DESCRIPTION, _SOFTWARE, _METAMORPH_PLANES, _MICRO_MANAGER = 270, 305, 33629, 51123
+_DESCRIPTION, _SOFTWARE, _METAMORPH_IMAGES, _MICRO_MANAGER = 270, 305, 33629, 51123
 _OME = re.compile(rb"<(\w+:)?OME\s")
 
 #: Where an image is. `start` is the offset of its samples, or DECODED; then it is image number
-#: `plane` of the page whose directory is at the offset `directory`.
+#: `number` of the page whose directory is at the offset `directory`.
 IMAGE = np.dtype(
-    [("path", "O"), ("layout", "O"), ("directory", "i8"), ("start", "i8"), ("plane", "i4")]
+    [("path", "O"), ("layout", "O"), ("directory", "i8"), ("start", "i8"), ("number", "i4")]
 )
 DECODED = -1
 Images = NDArray[Any]
@@ -31,7 +31,7 @@ class Head:
     imagej: bytes | None
     #: Whether tifffile noted the shape of each array that it wrote.
     is_shaped: bool
-    metamorph_planes: int
+    metamorph_images: int
     writer: Writer
     #: Its descriptions and the name of its software, where ScanImage keeps its settings.
     notes: bytes
@@ -67,7 +67,7 @@ def read_head(file: File, *, is_brief: bool = False) -> Head:
     is_tifffile = is_shaped or any(b"tifffile" in text for text in software)
     writer = Writer(file.byte_order, is_tifffile, palette_is_display=bool(ome or imagej))
     notes = b"\n".join([*texts, *software])
-    return Head(ome, imagej, is_shaped, first.count(_METAMORPH_PLANES), writer, notes)
+    return Head(ome, imagej, is_shaped, first.count(_METAMORPH_IMAGES), writer, notes)
 
 
 def read_pages(file: File, writer: Writer, *, may_be_cut: bool = False) -> Pages:
@@ -105,20 +105,20 @@ def _read_batch(
 
 
 def _starts(group: Directories, shared: Layout) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Where each page's samples start, if they lie in one piece, and whether all are there."""
+    """Where each page's samples start, if they lie with no gap, and whether all are there."""
     if not shared.strips == group.count(*OFFSETS) == group.count(*BYTE_COUNTS):
         raise DamageError(f"a page does not list its {shared.strips:,} strips or tiles")
     offsets, sizes = group.integers(*OFFSETS), group.integers(*BYTE_COUNTS)
     if shared.is_raw and shared.strips == 1:
-        # Some cameras leave the size of a lone strip at 0, or give that of the whole stack.
+        # Some cameras leave the size of a lone strip at 0, or give that of all the pages.
         sizes[(sizes == 0) | (sizes > shared.size)] = shared.size
     is_inside = (offsets > 0) & (sizes > 0) & (sizes <= group.file.size - offsets)
     is_whole = np.asarray(is_inside.all(1))
     if not shared.is_raw:
         return np.full(len(offsets), DECODED), is_whole
     total = sizes.sum(1)
-    is_one_piece = (offsets[:, :-1] + sizes[:, :-1] == offsets[:, 1:]).all(1)
-    starts = np.where(is_one_piece & (total == shared.size), offsets[:, 0], DECODED)
+    is_gapless = (offsets[:, :-1] + sizes[:, :-1] == offsets[:, 1:]).all(1)
+    starts = np.where(is_gapless & (total == shared.size), offsets[:, 0], DECODED)
     return starts, is_whole & (total >= shared.size)
 
 
@@ -132,17 +132,17 @@ def joined(parts: Sequence[Images]) -> Images:
     return filled[0] if len(filled) == 1 else np.concatenate(parts, dtype=IMAGE)
 
 
-def split(pages: Images, *, planes: bool = False) -> Images:
-    """The images of volumes, and with `planes` also each plane of samples, on their own."""
-    if not planes and all(one.depth == 1 for one in layouts(pages)):
+def split(pages: Images, *, by_sample: bool = False) -> Images:
+    """The images of volumes, and with `by_sample` also those of each sample, on their own."""
+    if not by_sample and all(one.depth == 1 for one in layouts(pages)):
         return pages
-    counts = np.array([one.depth * (one.samples if planes else 1) for one in pages["layout"]])
+    counts = np.array([one.depth * (one.samples if by_sample else 1) for one in pages["layout"]])
     if counts.sum() > len(pages) + (1 << 22):
         raise ValueError(f"it claims {counts.sum():,} images in {len(pages):,} pages")
     images = np.repeat(pages, counts)
-    images["plane"] = np.arange(len(images)) - np.repeat(counts.cumsum() - counts, counts)
-    images["layout"] = [one.plane if planes else one.slice for one in images["layout"]]
-    skipped = images["plane"] * np.array([one.size for one in images["layout"]])
-    # Planes of single bits are never raw, so each starts on a whole byte.
+    images["number"] = np.arange(len(images)) - np.repeat(counts.cumsum() - counts, counts)
+    images["layout"] = [kind.one_sample if by_sample else kind.slice for kind in images["layout"]]
+    skipped = images["number"] * np.array([one.size for one in images["layout"]])
+    # Pages of several 1-bit samples are never raw, so each image starts on a whole byte.
     images["start"] += np.where(images["start"] == DECODED, 0, skipped)
     return images

@@ -24,7 +24,7 @@ from .layout import Layout
 from .pages import DECODED, Images, layouts
 
 #: Mapping fewer images than this at a time is slower than copying them.
-_SHORTEST_RUN = 16
+_SHORTEST_SPAN = 16
 #: As a `directory`, it marks the frame of a file that could not be described.
 UNREADABLE = -1
 
@@ -78,20 +78,20 @@ def _mapped(grid: Grid, leading: tuple[int, ...]) -> Series | None:
     is_plain = all(one.is_array for one in kinds) and DECODED not in images["start"]
     if grid.places is not None or not (is_uniform and is_plain):
         return None
-    seams = _seams(images, kinds[0].size, len(images) // _SHORTEST_RUN)
+    seams = _seams(images, kinds[0].size, len(images) // _SHORTEST_SPAN)
     if seams is None or (seams and len(leading) > 1):
         return None
     if not seams:
         return _array(images, leading).series()
     ends = [0, *seams, len(images)]
-    runs = [_array(images[start:stop], (stop - start,)) for start, stop in itertools.pairwise(ends)]
+    spans = [_array(images[a:b], (b - a,)) for a, b in itertools.pairwise(ends)]
     most = max(chunks.MAPPED_BYTES // kinds[0].size, 1)
     times = sorted({*ends, *range(0, len(images), most)})
     return Series(
         None,
         (*leading, *kinds[0].shape),
         kinds[0].dtype,
-        lambda: closing(_Runs(runs, seams)),
+        lambda: closing(_Spans(spans, seams)),
         chunks=(most, *kinds[0].shape),
         edges=[times, *([0, length] for length in kinds[0].shape)],
     )
@@ -119,26 +119,26 @@ def _array(images: Images, leading: tuple[int, ...]) -> FileArray:
         return FileArray(path, start, shape, layout.dtype, (*outer, *inner)[: len(shape)])
 
 
-class _Runs:
+class _Spans:
     """Arrays that follow each other in time. One is open at a time."""
 
-    def __init__(self, runs: Sequence[FileArray], seams: Sequence[int]) -> None:
-        self._runs, self._firsts = runs, [0, *seams]
+    def __init__(self, arrays: Sequence[FileArray], seams: Sequence[int]) -> None:
+        self._arrays, self._firsts = arrays, [0, *seams]
         self._files = ExitStack()
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
         frames, *image = index
         number = bisect_right(self._firsts, frames.start) - 1
-        run, first = self._runs[number], self._firsts[number]
+        array, first = self._arrays[number], self._firsts[number]
         self.close()
-        self._path = run.path
-        with naming(run.path):
-            self._array = self._files.enter_context(run.open())
-            return self._array[slice(frames.start - first, frames.stop - first), *image]
+        self._path = array.path
+        with naming(array.path):
+            self._open = self._files.enter_context(array.open())
+            return self._open[slice(frames.start - first, frames.stop - first), *image]
 
     def check(self) -> None:
         with naming(self._path):
-            self._array.check()
+            self._open.check()
 
     def close(self) -> None:
         self._files.close()
@@ -149,7 +149,7 @@ def _copied(grid: Grid, leading: tuple[int, ...]) -> Series:
     dtype = np.result_type(*{one.dtype.newbyteorder("=") for one in kinds})
     reader = _Reader(grid, leading, dtype)
     # The images of one page are decoded together.
-    together = int(grid.images["plane"].max()) + 1 if len(leading) == 1 else 1
+    together = int(grid.images["number"].max()) + 1 if len(leading) == 1 else 1
     return Series(
         None,
         (*leading, *kinds[0].shape),
@@ -177,9 +177,9 @@ class _Reader:
         for path, group in itertools.groupby(wanted, lambda pair: pair[0][0]):
             with naming(path), ExitStack() as files:
                 file = _OpenFile(path, files)
-                for (_, layout, directory, start, plane), frame in group:
+                for (_, layout, directory, start, number), frame in group:
                     if start == DECODED:
-                        frame[...] = _light(file.decode(layout, directory, plane), layout)[inner]
+                        frame[...] = _light(file.decode(layout, directory, number), layout)[inner]
                     elif frame.nbytes == layout.size and _is_final(layout, frame):
                         file.read_into(frame, start)
                     else:
@@ -239,7 +239,7 @@ class _OpenFile:
             return np.unpackbits(data.reshape(layout.height, -1), 1, layout.width)[..., None]
         return _interleaved(data.view(layout.dtype), layout)
 
-    def decode(self, layout: Layout, directory: int, plane: int) -> NDArray[Any]:
+    def decode(self, layout: Layout, directory: int, number: int) -> NDArray[Any]:
         """Any image, as (H, W, samples)."""
         if directory == UNREADABLE:
             raise ValueError("it is cut off, damaged, or unlike the files before it")
@@ -248,8 +248,8 @@ class _OpenFile:
         if directory != self._directory:
             self._page, self._directory = library.decode(self._tiff, directory), directory
         if layout.samples == 1:
-            return _interleaved(self._page.reshape(-1, layout.height, layout.width)[plane], layout)
-        return _interleaved(self._page[:, plane], layout)
+            return _interleaved(self._page.reshape(-1, layout.height, layout.width)[number], layout)
+        return _interleaved(self._page[:, number], layout)
 
 
 def _interleaved(samples: NDArray[Any], layout: Layout) -> NDArray[Any]:

@@ -19,7 +19,7 @@ _LETTERS = {"T": "time", "C": "channel", "Z": "z", "R": "position", "P": "phase"
 _LETTERS |= {"H": "lifetime", "E": "wavelength", "M": "tile"}
 #: For axes that tifffile was not told the meaning of, in order.
 _SPARE_NAMES = ("time", "channel", "z", "position", *(f"axis{n}" for n in range(4, 64)))
-_PLANES_DOUBT = (
+_PLANAR_DOUBT = (
     "its planes are read as colours, and a fourth as alpha, which is left out; tifffile also tags "
     '3 or 4 frames or channels so, unless they are saved with photometric="minisblack"'
 )
@@ -54,16 +54,16 @@ def _noted_grids(file: File, head: Head, pages: Pages) -> list[Grid]:
         return _shaped(file, pages)
     if head.imagej:
         return _imagej(file, head.imagej, pages.images)
-    if head.metamorph_planes > len(pages.images):
-        return [_continued(file, {"time": head.metamorph_planes}, pages.images)]
+    if head.metamorph_images > len(pages.images):
+        return [_continued(file, {"time": head.metamorph_images}, pages.images)]
     found = in_file_order(split(pages.images))
     if head.writer.is_tifffile and any(one.is_planar for one in layouts(pages.images)):
-        return [grid.doubted(_PLANES_DOUBT) for grid in found]
+        return [grid.doubted(_PLANAR_DOUBT) for grid in found]
     return found
 
 
 def _continued(file: File, axes: Mapping[str, int], pages: Images) -> Grid:
-    """A stack with one directory, whose frames follow its image."""
+    """A file with one directory, whose frames follow its image."""
     count, first = math.prod(axes.values()), pages[0]
     if len(pages) > 1 or first["start"] == DECODED or first["layout"].depth > 1:
         raise DamageError(f"it has {len(pages):,} of its {count:,} pages")
@@ -112,11 +112,11 @@ class _Write(NamedTuple):
 
     axes: Mapping[str, int]
     pages: int
-    #: Whether the planes of samples in its pages are images of their own.
-    has_planes: bool = False
+    #: Whether the samples of its planar pages are images of their own.
+    by_sample: bool = False
     is_truncated: bool = False
     name: str = ""
-    #: Whether it loses a plane as alpha, which its writer may not have meant as such.
+    #: Whether it loses a sample as alpha, which its writer may not have meant as such.
     is_doubtful: bool = False
 
 
@@ -127,15 +127,15 @@ def _shaped(file: File, pages: Pages) -> list[Grid]:
     for write, own in _writes(file, pages):
         if len(own) < write.pages:
             if write.is_truncated and len(pages.images) == 1:
-                return [_continued(file, write.axes, split(own, planes=write.has_planes)[:1])]
+                return [_continued(file, write.axes, split(own, by_sample=write.by_sample)[:1])]
             raise DamageError(f"an array in it has {len(own):,} of its {write.pages:,} pages")
         inner = list(_long(write.axes).items())
         inner = inner[1:] if inner and inner[0][0] == "time" else inner
-        for shape, images in by_shape(split(own, planes=write.has_planes)).items():
+        for shape, images in by_shape(split(own, by_sample=write.by_sample)).items():
             parts.setdefault((tuple(inner), shape), []).append(images)
         names.add(write.name)
         if write.is_doubtful:
-            doubts.add(_PLANES_DOUBT)
+            doubts.add(_PLANAR_DOUBT)
     found = []
     for (pairs, _), same in parts.items():
         axes, images = dict(pairs), joined(same)
@@ -196,19 +196,19 @@ def _write(description: bytes, layout: Layout) -> _Write | None:
     pages, rest = divmod(math.prod(shape), layout.depth * pixels * layout.samples)
     if rest or pages < 1 or min(shape) < 1 or len(shape) > len(_SPARE_NAMES):
         return None
-    has_planes = layout.is_planar and _planes_are_images(shape, letters, layout, pages)
-    leading = _leading(shape, pixels if has_planes else pixels * layout.samples)
+    by_sample = layout.is_planar and _samples_are_images(shape, letters, layout, pages)
+    leading = _leading(shape, pixels if by_sample else pixels * layout.samples)
     if leading is None:
         return None
     axes = dict(zip(_names(letters[:leading]), shape, strict=False))
-    loses_plane = layout.is_planar and not has_planes and len(layout.colours) < layout.samples
+    loses_sample = layout.is_planar and not by_sample and len(layout.colours) < layout.samples
     return _Write(
         checked_axes(axes),
         pages,
-        has_planes,
+        by_sample,
         is_truncated=notes.get("truncated") is True,
         name=str(notes.get("name", "")),
-        is_doubtful=loses_plane and "S" not in letters,
+        is_doubtful=loses_sample and "S" not in letters,
     )
 
 
@@ -217,8 +217,8 @@ def _leading(shape: list[int], image_size: int) -> int | None:
     return next((n for n in range(len(shape) + 1) if math.prod(shape[n:]) == image_size), None)
 
 
-def _planes_are_images(shape: list[int], letters: str, layout: Layout, pages: int) -> bool:
-    """tifffile stores an axis of 3 or 4 images as the colour planes of a page."""
+def _samples_are_images(shape: list[int], letters: str, layout: Layout, pages: int) -> bool:
+    """tifffile stores an axis of 3 or 4 images as the colours of a planar page."""
     leading = _leading(shape, layout.height * layout.width)
     if not leading or letters[leading - 1] == "S":
         return False
