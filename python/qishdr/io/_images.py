@@ -16,7 +16,6 @@ from .._files.images import write_layers
 from .._validation import checks
 from .._warnings import FileWarning
 from ._formats.numpy import npy
-from ._mapped import FileArray
 from ._paths import PathLike
 
 
@@ -74,11 +73,9 @@ def _decode_tiff(path: Path, warn: Callable[[str], None]) -> NDArray[Any]:
 
 
 def _decode_npy(path: Path, _warn: Callable[[str], None]) -> NDArray[Any]:
-    with path.open("rb") as file:
-        shape, dtype, reverse = npy.read_header(file)
-        checks.image_shape("the image", shape)
-        image = FileArray(path, file.tell(), shape, dtype).whole()
-    return image.T if reverse else image
+    array, column_major = npy.locate(path)
+    checks.image_shape("the image", array.shape)
+    return array.whole().T if column_major else array.whole()
 
 
 _DECODERS: dict[str, Callable[[Path, Callable[[str], None]], NDArray[Any]]] = {

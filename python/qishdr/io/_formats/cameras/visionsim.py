@@ -5,7 +5,7 @@ The index of an older set lists no shards. Its frames are all of frames.npy, or 
 
 import functools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -127,20 +127,17 @@ def _layout(keys: _Keys) -> _Layout:
     return _Layout(whole("h"), whole("w"), axis)
 
 
-def _spans(shared: _Keys, frames: list[_Keys]) -> Iterator[_Span]:
-    span = None
+def _spans(shared: _Keys, frames: list[_Keys]) -> list[_Span]:
+    spans: list[_Span] = []
     for number, own in enumerate(frames):
         keys = shared | own
         file, layout = _file_path(keys), _layout(keys)
         offset = checks.integer(f"the offset of frame {number}", keys.get("offset"), 0, _LARGE)
-        if span and (span.file, span.layout, span.stop) == (file, layout, offset):
-            span.stop += 1
-            continue
-        if span:
-            yield span
-        span = _Span(file, layout, offset, offset + 1)
-    if span:
-        yield span
+        if spans and (spans[-1].file, spans[-1].layout, spans[-1].stop) == (file, layout, offset):
+            spans[-1].stop += 1
+        else:
+            spans.append(_Span(file, layout, offset, offset + 1))
+    return spans
 
 
 class _Shard(NamedTuple):
@@ -158,11 +155,11 @@ class _Shard(NamedTuple):
 
 
 def _read_shard(path: Path) -> _Shard:
-    with naming(path), path.open("rb") as file:
-        shape, dtype, column_major = npy.read_header(file)
-        if len(shape) not in (3, 4):
-            raise ValueError(f"its shape is {shape}, not (N, H, W) or (N, H, W, C)")
-        return _Shard(FileArray(path, file.tell(), shape, dtype), column_major)
+    with naming(path):
+        shard = _Shard(*npy.locate(path))
+        if len(shard.sizes) not in (3, 4):
+            raise ValueError(f"its shape is {shard.sizes}, not (N, H, W) or (N, H, W, C)")
+    return shard
 
 
 def _describe_span(shard: _Shard, span: _Span) -> Contents:

@@ -82,7 +82,7 @@ def _open(path: Path, images: Sequence[Image], dtype: np.dtype[Any]) -> Iterator
         yield _Pixels(partial(open_source, path), images, dtype)
         return
     with open_source(path) as source:
-        yield _Pixels(partial(nullcontext, source), images, dtype)
+        yield _Pixels(lambda: nullcontext(source), images, dtype)
         read_to_end(source)
 
 

@@ -36,7 +36,13 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any], bool]:
     return shape[:: -1 if reverse else 1], dtype, reverse
 
 
-def describe(path: Path, options: Options) -> Series:
+def locate(path: Path) -> tuple[FileArray, bool]:
+    """The array as it is stored, and whether it is column-major."""
     with path.open("rb") as file:
         shape, dtype, column_major = read_header(file)
-        return FileArray(path, file.tell(), shape, dtype).series(column_major=column_major)
+        return FileArray(path, file.tell(), shape, dtype), column_major
+
+
+def describe(path: Path, options: Options) -> Series:
+    array, column_major = locate(path)
+    return array.series(column_major=column_major)
