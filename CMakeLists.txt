@@ -76,11 +76,11 @@ add_library(qishdr
   cpp/src/model/statistics.cpp
   cpp/src/model/sum_quantiles.cpp
   cpp/src/motion/aligner.cpp
+  cpp/src/motion/frames/bundles.cpp
   cpp/src/motion/frames/dark_correction.cpp
   cpp/src/motion/frames/fixed_pixels.cpp
   cpp/src/motion/frames/mean_curve.cpp
   cpp/src/motion/frames/responses.cpp
-  cpp/src/motion/frames/runs.cpp
   cpp/src/motion/frames/timeline.cpp
   cpp/src/motion/image/flow.cpp
   cpp/src/motion/image/plane.cpp
@@ -172,21 +172,21 @@ endif()
 # Compiles the kernels into the namespace `isa`; further arguments are compiler flags.
 function(qishdr_add_kernels isa)
   add_library(qishdr_${isa} OBJECT
-    cpp/src/kernels/blocks.cpp
-    cpp/src/kernels/correct.cpp
-    cpp/src/kernels/draw.cpp
-    cpp/src/kernels/fuse.cpp
-    cpp/src/kernels/interval.cpp
+    cpp/src/kernels/denoise/blocks.cpp
+    cpp/src/kernels/fuse/correct.cpp
+    cpp/src/kernels/fuse/fuse.cpp
+    cpp/src/kernels/fuse/interval.cpp
+    cpp/src/kernels/fuse/layers.cpp
     cpp/src/kernels/isa.cpp
-    cpp/src/kernels/layers.cpp
-    cpp/src/kernels/lines.cpp
-    cpp/src/kernels/match.cpp
-    cpp/src/kernels/shade.cpp
-    cpp/src/kernels/solve.cpp
-    cpp/src/kernels/sum.cpp
-    cpp/src/kernels/sum_analogue.cpp
-    cpp/src/kernels/sum_packed.cpp
-    cpp/src/kernels/warp.cpp)
+    cpp/src/kernels/motion/lines.cpp
+    cpp/src/kernels/motion/match.cpp
+    cpp/src/kernels/motion/solve.cpp
+    cpp/src/kernels/motion/warp.cpp
+    cpp/src/kernels/picture/shade.cpp
+    cpp/src/kernels/simulate/draw.cpp
+    cpp/src/kernels/sum/analogue.cpp
+    cpp/src/kernels/sum/counts.cpp
+    cpp/src/kernels/sum/packed.cpp)
   target_include_directories(qishdr_${isa} PRIVATE cpp/src)
   target_compile_definitions(qishdr_${isa} PRIVATE QISHDR_ISA=${isa} QISHDR_ISA_NAME="${isa}")
   target_compile_options(qishdr_${isa} PRIVATE ${QISHDR_KERNEL_OPTIMISATION} -ffp-contract=fast ${ARGN})

@@ -42,16 +42,17 @@ def biases(light: NDArray[np.float64], run_length: int) -> list[float]:
     brackets = burst.brackets(light=fit_light(burst, SENSOR))
     with warnings.catch_warnings(action="ignore", category=qishdr.ExposureWarning):
         plain = qishdr.fuse(burst.brackets(), SENSOR)
-    images = plain, qishdr.fuse(brackets, SENSOR), qishdr.fuse(brackets, SENSOR, method="mle")
-    return [worst_bias(image) for image in images]
+    return [worst_bias(image) for image in (plain, qishdr.fuse(brackets, SENSOR))]
 
 
 def main() -> None:
+    rows: dict[str, list[float]] = {}
     for frames in (600, 100):
-        print(f"{frames} frames an exposure: plain, snr, mle")
         for name, light in lights(frames * len(EXPOSURES)).items():
             worst = np.max([biases(light, run_length) for run_length in (1, frames)], 0)
-            print("| " + " | ".join([name, *(f"{bias:.1%}" for bias in worst)]) + " |")
+            rows.setdefault(name, [worst[0]]).append(worst[1])
+    for name, row in rows.items():
+        print("| " + " | ".join([name, *(f"{bias:.1%}" for bias in row)]) + " |")
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def test_summed(race, tmp_path, source):
     race.run(
         f"Summed video of 30,000 frames of 512×512 from {source}",
         lambda: watch(burst, align=False),
-        Peer("summing once and fusing each image", [least], "of its time", 2),
+        Peer("summing once and fusing each image", [least], "of its time", 1.5),
         *peers,
         rounds=2 if peers else 7,
     )

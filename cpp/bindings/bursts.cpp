@@ -104,7 +104,7 @@ void bind_bursts(py::module_& module) {
              const detail::LightMaps maps = {map_of(dark, burst.shape), map_of(bad, burst.shape)};
              const LightFit found =
                  released([&] { return detail::fit_light(burst, sensor, maps, threads); });
-             return py::make_tuple(array_of(found.levels), static_cast<int>(found.doubt),
+             return py::make_tuple(array_of(found.levels), static_cast<int>(found.fault),
                                    found.exposure, found.shorter, found.error);
            });
   module.def("group_by_light", [](const Pairs& pairs, const Dense<std::uint8_t>& exposure_of,

@@ -10,9 +10,9 @@ else()
 endif()
 
 foreach(source live_capture.cpp from_c.c motion.cpp motion_from_c.c live_video.cpp
-    live_video_from_c.c)
+    live_video_from_c.c flicker.cpp flicker_from_c.c)
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
-  target_link_libraries(${name} PRIVATE qishdr::qishdr)
+  target_link_libraries(${name} PRIVATE qishdr::qishdr m)
   add_test(NAME ${name} COMMAND ${name})
 endforeach()

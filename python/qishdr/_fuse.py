@@ -13,7 +13,7 @@ from ._calibration import Calibration
 from ._fusion import denoising, inspection
 from ._fusion.denoising import Denoiser
 from ._fusion.light import under_light
-from ._fusion.peaks import peak_doubts
+from ._fusion.peaks import peak_findings
 from ._fusion.recipe import Recipe
 from ._image import HDRImage
 from ._sensor import Sensor, SoftCounting
@@ -88,9 +88,9 @@ def fuse(
         denoise=denoising.checked(denoise),
         threads=checks.threads(threads),
     )
-    image, doubts = fuse_brackets(recipe, strength, denoiser, out)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    image, findings = fuse_brackets(recipe, strength, denoiser, out)
+    for finding in findings:
+        warnings.warn(finding, stacklevel=2)
     return image
 
 
@@ -100,11 +100,11 @@ def fuse_brackets(
     """The image, and the warnings that go with it."""
     recipe.fusion()  # The core checks the sensor and the schedule.
     recipe = under_light(recipe, [bracket._light for bracket in recipe.brackets])
-    doubts = peak_doubts(recipe.brackets, recipe.sensor)
+    findings = peak_findings(recipe.brackets, recipe.sensor)
     shape = recipe.brackets[0].shape
     flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
     recipe.run(flux, strength, denoiser)
-    return HDRImage(flux, recipe), doubts + inspection.findings(recipe)
+    return HDRImage(flux, recipe), findings + inspection.findings(recipe)
 
 
 def check_options(

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 
 class QishdrWarning(UserWarning):
-    """A result was given, but may be wrong. `code` names the kind of doubt in JSON reports."""
+    """A result was given, but may be wrong. `code` names the kind of finding in JSON reports."""
 
     code: ClassVar[str] = "other"
 

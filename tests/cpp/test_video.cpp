@@ -100,6 +100,31 @@ TEST(live_refuses_what_cannot_give_images) {
   CHECK(refuses("0 frames is too short", [&] { live.finish(); }));
 }
 
+TEST(live_tells_of_a_lost_frame) {
+  const std::vector<std::uint8_t> all = shoot();
+  const qishdr_shape size = {shape.height, shape.width, 1};
+  const qishdr_sensor sensor = {1, 0, 0, 0};
+  std::vector<std::size_t> told;
+  qishdr_options* options = nullptr;
+  qishdr_live* live = nullptr;
+  qishdr_options_create(&options);
+  qishdr_options_set_align(options, 0);
+  const auto note = [](void* to, std::size_t frame) {
+    static_cast<std::vector<std::size_t>*>(to)->push_back(frame);
+  };
+  qishdr_options_set_loss_warning(options, note, &told);
+  CHECK(qishdr_live_create(&size, &sensor, seconds, 2, 20, options, &live) == QISHDR_OK);
+  Image flux(shape.size());
+  for (std::size_t n = 0; n < length; ++n) {
+    const qishdr_frames frame = {&all[n * shape.size()], QISHDR_UINT8, 1, 0, 0, {}, {}, {}};
+    if (n != 50) CHECK(qishdr_live_add(live, &frame) == QISHDR_OK);
+    if (qishdr_live_ready(live) > 0) qishdr_live_next(live, flux.data(), {}, {}, 0, {}, 0);
+  }
+  CHECK(told == std::vector<std::size_t>{50});
+  qishdr_live_destroy(live);
+  qishdr_options_destroy(options);
+}
+
 TEST(live_from_c_goes_on_after_an_interruption) {
   const qishdr_shape size = {shape.height, shape.width, 1};
   const qishdr_sensor sensor = {1, 0, 0, 0};

@@ -12,7 +12,7 @@
 namespace qishdr {
 
 struct LightFit {
-  enum class Doubt : std::uint8_t {
+  enum class Fault : std::uint8_t {
     none,
     /// Too few pixels are lit and clear of saturation in the frames of `exposure`.
     noisy,
@@ -22,10 +22,10 @@ struct LightFit {
 
   /// One for each frame, with mean 1. They are all 1 if no change stands out of the noise.
   std::vector<double> levels;
-  Doubt doubt = Doubt::none;
+  Fault fault = Fault::none;
   std::size_t exposure = 0;
   std::size_t shorter = 0;
-  /// With a doubt, the relative error of a frame's level, or of the ratio of the two exposures'.
+  /// With a fault, the relative error of a frame's level, or of the ratio of the two exposures'.
   double error = 0;
 };
 

@@ -293,10 +293,10 @@ QISHDR_API qishdr_status qishdr_snr(const float* flux, const float* sigma,
                                     const qishdr_shape* shape, float* out, ptrdiff_t row_stride,
                                     int threads);
 
-/* Writes each frame's light level, with mean 1. It reads the processing's calibration. `doubt` may
+/* Writes each frame's light level, with mean 1. It reads the processing's calibration. `fault` may
  * be null; it is set to one of the QISHDR_LIGHT constants. */
 QISHDR_API qishdr_status qishdr_fit_light(const qishdr_burst* burst, const qishdr_sensor* sensor,
-                                          const qishdr_options* options, double* light, int* doubt,
+                                          const qishdr_options* options, double* light, int* fault,
                                           int threads);
 /* Cuts each exposure into up to `most` groups of nearly even light: 10 for sums, 14 for alignment.
  * It writes each frame's group, or QISHDR_UNLIT, to `group_of`, and reads no frame. `dark` is null,

@@ -35,7 +35,7 @@ motion::Burst burst_of(const qishdr_burst* burst, std::vector<Exposure>& exposur
 }  // namespace
 
 qishdr_status qishdr_fit_light(const qishdr_burst* burst, const qishdr_sensor* sensor,
-                               const qishdr_options* options, double* light, int* doubt,
+                               const qishdr_options* options, double* light, int* fault,
                                int threads) {
   return interruptible(options, [&](const qishdr_options& wanted) {
     std::vector<Exposure> exposures;
@@ -43,7 +43,7 @@ qishdr_status qishdr_fit_light(const qishdr_burst* burst, const qishdr_sensor* s
     const LightFit found = fit_light(burst_of(burst, exposures), sensor_of(sensor, wanted),
                                      wanted.processing, threads);
     std::ranges::copy(found.levels, light);
-    if (doubt != nullptr) *doubt = static_cast<int>(found.doubt);
+    if (fault != nullptr) *fault = static_cast<int>(found.fault);
   });
 }
 

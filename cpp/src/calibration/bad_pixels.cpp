@@ -130,7 +130,7 @@ void BadPixels::fill_inside(const Rows& image, std::size_t first, std::size_t si
 
 void BadPixels::fill_rest(const Rows& image, bool dense, int threads) const {
   if (layers_.empty()) return;
-  for_each_run(shape_, dense, threads, [&](std::size_t first, std::size_t size) {
+  for_each_span(shape_, dense, threads, [&](std::size_t first, std::size_t size) {
     const std::size_t head = std::min(span(), size);
     const std::size_t tail = std::min(span(), size - head);
     apply<float>(rim_between(first, first + head), image, trimmed_mean);

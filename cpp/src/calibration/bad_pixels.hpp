@@ -19,8 +19,8 @@ class BadPixels {
   [[nodiscard]] std::size_t reach() const { return layers_.size() * period_; }
 
   /// Takes the neighbours' mean, without their highest and lowest if there are more than two, so
-  /// that a lamp does not bleed over its edge. Call fill_inside() on each run of for_each_run()
-  /// while that is still in the cache, and then fill_rest() for what needs other runs.
+  /// that a lamp does not bleed over its edge. Call fill_inside() on each span of for_each_span()
+  /// while that is still in the cache, and then fill_rest() for what needs other spans.
   void fill_inside(const Rows& image, std::size_t first, std::size_t size) const;
   void fill_rest(const Rows& image, bool dense, int threads) const;
   /// Takes the neighbours' plain mean, for values that must keep their sum.

@@ -20,7 +20,7 @@ struct PixelMaps {
   }
   [[nodiscard]] bool is_bad(std::size_t sample) const { return !bad.empty() && bad[sample] != 0; }
 
-  /// For a run of samples from `first` on.
+  /// For a span of samples from `first` on.
   [[nodiscard]] Correction correction(std::size_t first, float uniform_dark,
                                       float lowest_flux) const {
     return {dark.empty() ? nullptr : &dark[first], gain.empty() ? nullptr : &gain[first],

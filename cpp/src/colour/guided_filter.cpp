@@ -127,9 +127,9 @@ void GuidedFilter::widen(const Plane& plane, std::size_t cell_row, std::vector<f
   }
 }
 
-BaseRun GuidedFilter::Reader::row(std::size_t y) {
+BaseSpan GuidedFilter::Reader::row(std::size_t y) {
   const Between rows = filter_.locate(y, filter_.cells_.height);
-  BaseRun run = {{}, {}, rows.place};
+  BaseSpan span = {{}, {}, rows.place};
   for (std::size_t k = 0; k < 2; ++k) {
     // Neighbouring rows of cells take different slots.
     const std::size_t slot = rows.cells[k] % 2;
@@ -138,10 +138,10 @@ BaseRun GuidedFilter::Reader::row(std::size_t y) {
       filter_.widen(filter_.slope_, rows.cells[k], slopes_[slot]);
       filter_.widen(filter_.offset_, rows.cells[k], offsets_[slot]);
     }
-    run.slope[k] = slopes_[slot].data();
-    run.offset[k] = offsets_[slot].data();
+    span.slope[k] = slopes_[slot].data();
+    span.offset[k] = offsets_[slot].data();
   }
-  return run;
+  return span;
 }
 
 }  // namespace qishdr::detail

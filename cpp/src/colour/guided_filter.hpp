@@ -18,7 +18,7 @@ class GuidedFilter {
    public:
     explicit Reader(const GuidedFilter& filter) : filter_(filter) {}
     /// Valid until the next call.
-    BaseRun row(std::size_t y);
+    BaseSpan row(std::size_t y);
 
    private:
     const GuidedFilter& filter_;

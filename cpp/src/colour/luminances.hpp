@@ -17,7 +17,7 @@ struct Luminances {
     return flux.at<const float>(colour ? 3 * index : index);
   }
 
-  [[nodiscard]] ToneRun row(std::size_t y, float toe) const {
+  [[nodiscard]] ToneSpan row(std::size_t y, float toe) const {
     return {at(y * shape.row_size()), shape.row_size(), colour, toe};
   }
 

@@ -23,14 +23,14 @@ void tone_map(ImageView<const float> flux, Shape shape, ToneMap map, ToneLevels 
   const Luminances image(flux, shape);
   const Rows picture("out", out, shape);
   if (black) {
-    for_each_run(shape, picture.dense(), threads, [&](std::size_t first, std::size_t size) {
+    for_each_span(shape, picture.dense(), threads, [&](std::size_t first, std::size_t size) {
       std::fill_n(picture.at<std::uint8_t>(first), size, 0);
     });
     return;
   }
 
   const float top = std::log1p(std::min(levels.white / toe, brightest_flux));
-  const auto shade = [&](std::size_t y, const BaseRun* base) {
+  const auto shade = [&](std::size_t y, const BaseSpan* base) {
     auto* row = picture.at<std::uint8_t>(y * shape.row_size());
     kernels().layers.shade(image.row(y, toe), top, base, row);
   };
@@ -45,7 +45,7 @@ void tone_map(ImageView<const float> flux, Shape shape, ToneMap map, ToneLevels 
   parallel_ranges(shape.height, grain, threads, [&](std::size_t begin, std::size_t end) {
     GuidedFilter::Reader reader(filter);
     for (std::size_t y = begin; y < end; ++y) {
-      const BaseRun base = reader.row(y);
+      const BaseSpan base = reader.row(y);
       shade(y, &base);
     }
   });

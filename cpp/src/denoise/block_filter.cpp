@@ -42,20 +42,20 @@ void for_rows(std::size_t height, std::size_t width, int threads, const Task& ta
 }
 
 /// Where reference blocks start along one side: at both ends, and `offset` before each multiple of
-/// the step. The runs are so long that a run's groups never reach those of the next but one.
-std::vector<BlockRun> lay_out(std::size_t size, std::size_t offset) {
+/// the step. The spans are so long that a span's groups never reach those of the next but one.
+std::vector<BlockSpan> lay_out(std::size_t size, std::size_t offset) {
   constexpr std::size_t length = 2 * search_reach + block_side;
-  static_assert(length / block_step + 2 <= BlockRun::most);
+  static_assert(length / block_step + 2 <= BlockSpan::most);
   const std::size_t last = size - block_side;
-  std::vector<BlockRun> runs(last / length + 1);
+  std::vector<BlockSpan> spans(last / length + 1);
   const auto add = [&](std::size_t place) {
-    BlockRun& run = runs[place / length];
-    run.starts[run.count++] = place;
+    BlockSpan& span = spans[place / length];
+    span.starts[span.count++] = place;
   };
   if (last > 0) add(0);
   for (std::size_t place = block_step - offset; place < last; place += block_step) add(place);
   add(last);
-  return runs;
+  return spans;
 }
 
 /// Divides the sums by the total weight of the blocks that cover each pixel.

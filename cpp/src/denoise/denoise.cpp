@@ -94,10 +94,10 @@ class Pipeline {
       });
     }
     parallel_ranges(rates.values.size(), 16384, threads_, [&](std::size_t begin, std::size_t end) {
-      std::vector<CountsRun> runs;
-      runs.reserve(sums.size());
-      for (const auto& bracket : sums) runs.push_back({&bracket[begin], true});
-      fractional_->fuse(runs.data(), end - begin, &rates.values[begin]);
+      std::vector<CountsSpan> spans;
+      spans.reserve(sums.size());
+      for (const auto& bracket : sums) spans.push_back({&bracket[begin], true});
+      fractional_->fuse(spans.data(), end - begin, &rates.values[begin]);
     });
   }
 

@@ -35,14 +35,14 @@ bool all_dense(const std::vector<Rows>& rows, const Rows& out) {
   return out.dense() && std::all_of(rows.begin(), rows.end(), [](auto& r) { return r.dense(); });
 }
 
-/// Sets the bad pixels in a run.
-void set_bad(const PixelMaps* maps, std::size_t first, std::size_t size, float* run, float value) {
+/// Sets the bad pixels in a span.
+void set_bad(const PixelMaps* maps, std::size_t first, std::size_t size, float* span, float value) {
   if (maps == nullptr || maps->bad.empty()) return;
-  for (std::size_t i = 0; i < size; ++i) run[i] = maps->is_bad(first + i) ? value : run[i];
+  for (std::size_t i = 0; i < size; ++i) span[i] = maps->is_bad(first + i) ? value : span[i];
 }
 
-/// The sums of a run, of which those above their bracket's full sum become that. A pixel whose dead
-/// time is shorter than the sensor's can count more than the response allows.
+/// The sums of a span, of which those above their bracket's full sum become that. A pixel whose
+/// dead time is shorter than the sensor's can count more than the response allows.
 std::vector<std::uint32_t> clipped_sums(const FusionTables& tables, std::size_t m, const Rows& rows,
                                         std::size_t first, std::size_t size, Shape shape) {
   const BracketModel& bracket = tables.brackets[m];
@@ -61,25 +61,25 @@ std::vector<std::uint32_t> clipped_sums(const FusionTables& tables, std::size_t 
          "); check the sensor's bit depth and the number of frames");
 }
 
-/// Calls work(each bracket's sums) for one run of pixels. It returns false if a sum is above full.
+/// Calls work(each bracket's sums) for one span of pixels. It returns false if a sum is above full.
 template <class Work>
 void with_sums(const FusionTables& tables, const std::vector<Rows>& rows,
                std::span<const CountsView> counts, std::size_t first, std::size_t size, Shape shape,
                const Work& work) {
-  std::array<CountsRun, limits::brackets> runs = {};
+  std::array<CountsSpan, limits::brackets> spans = {};
   for (std::size_t m = 0; m < rows.size(); ++m) {
-    runs[m] = {rows[m].at<const void>(first), counts[tables.order[m]].wide};
+    spans[m] = {rows[m].at<const void>(first), counts[tables.order[m]].wide};
   }
-  if (work(runs.data())) return;
+  if (work(spans.data())) return;
   std::vector<std::vector<std::uint32_t>> clipped(rows.size());
   for (std::size_t m = 0; m < rows.size(); ++m) {
     clipped[m] = clipped_sums(tables, m, rows[m], first, size, shape);
-    runs[m] = {clipped[m].data(), true};
+    spans[m] = {clipped[m].data(), true};
   }
-  work(runs.data());
+  work(spans.data());
 }
 
-/// Calls write(run, first index) over the flux to fill `targets`, then fills their bad pixels.
+/// Calls write(span, first index) over the flux to fill `targets`, then fills their bad pixels.
 template <class Write>
 void map_flux(const FusionTables& tables, ImageView<const float> flux, Shape shape,
               const std::vector<Rows>& targets, const Processing& processing, int threads,
@@ -87,10 +87,10 @@ void map_flux(const FusionTables& tables, ImageView<const float> flux, Shape sha
   const Rows source("flux", flux, shape);
   const PixelMaps* maps = PixelMaps::of(processing, shape);
   const float dark = tables.lookup.dark_current;
-  for_each_run(
+  for_each_span(
       shape, all_dense(targets, source), threads, [&](std::size_t first, std::size_t size) {
         const Correction pixels = maps != nullptr ? maps->correction(first, dark, 0) : Correction{};
-        write(FluxRun{source.at<const float>(first), size, pixels.dark, pixels.gain, dark}, first);
+        write(FluxSpan{source.at<const float>(first), size, pixels.dark, pixels.gain, dark}, first);
       });
   if (maps == nullptr) return;
   for (const Rows& target : targets) maps->bad_pixels.fill_mean(target, threads);
@@ -105,14 +105,14 @@ void write_weights(const FusionTables& tables, std::size_t lowest, ImageView<con
   targets.reserve(out.size());
   for (const ImageView<float> view : out) targets.emplace_back("out", view, shape);
   map_flux(tables, flux, shape, targets, processing, threads,
-           [&](const FluxRun& run, std::size_t first) {
+           [&](const FluxSpan& span, std::size_t first) {
              std::array<float*, limits::brackets> planes = {};
              for (std::size_t rank = 0; rank < tables.order.size(); ++rank) {
                const std::size_t m = tables.order[rank];
                if (m >= lowest && m < lowest + out.size())
                  planes[rank] = targets[m - lowest].at<float>(first);
              }
-             kernels().layers.find_weights(tables.lookup, run, planes.data());
+             kernels().layers.find_weights(tables.lookup, span, planes.data());
            });
 }
 
@@ -148,12 +148,12 @@ void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<flo
   const auto tables =
       denoising || maps != nullptr ? working_tables(tables_->key, processing) : tables_;
   const bool dense = all_dense(rows, out);
-  for_each_run(shape, dense, threads, [&](std::size_t first, std::size_t size) {
+  for_each_span(shape, dense, threads, [&](std::size_t first, std::size_t size) {
     const Correction correction =
         maps != nullptr
             ? maps->correction(first, tables_->lookup.dark_current, tables->lookup.lowest_flux)
             : Correction{};
-    with_sums(*tables, rows, counts, first, size, shape, [&](const CountsRun* sums) {
+    with_sums(*tables, rows, counts, first, size, shape, [&](const CountsSpan* sums) {
       return tables->fuse(sums, size, out.at<float>(first),
                           maps != nullptr ? &correction : nullptr);
     });
@@ -169,8 +169,8 @@ void Fusion::sigma(ImageView<const float> flux, Shape shape, ImageView<float> ou
   const Rows target("out", out, shape);
   const SigmaLookup noise = tables_->weights->sigma_lookup();
   map_flux(*tables_, flux, shape, {target}, processing, threads,
-           [&](const FluxRun& run, std::size_t first) {
-             kernels().layers.find_sigma(tables_->lookup, noise, run, target.at<float>(first));
+           [&](const FluxSpan& span, std::size_t first) {
+             kernels().layers.find_sigma(tables_->lookup, noise, span, target.at<float>(first));
            });
 }
 
@@ -194,7 +194,7 @@ void Fusion::saturated(std::span<const CountsView> counts, Shape shape, ImageVie
   const PixelMaps* maps = PixelMaps::of(processing, shape);
   const std::vector<Rows> rows = sorted_rows(*tables_, counts, shape);
   const Rows target("out", out, shape);
-  for_each_run(shape, all_dense(rows, target), threads, [&](std::size_t first, std::size_t size) {
+  for_each_span(shape, all_dense(rows, target), threads, [&](std::size_t first, std::size_t size) {
     auto* mask = target.at<std::uint8_t>(first);
     std::fill_n(mask, size, 1);
     for (std::size_t m = 0; m < rows.size(); ++m) {
@@ -222,11 +222,11 @@ void Fusion::interval(std::span<const CountsView> counts, Shape shape, double le
   const auto intervals = cached_intervals(*tables_, level, threads);
   const float dark = tables_->lookup.dark_current;
   const bool dense = all_dense(rows, lows) && highs.dense();
-  for_each_run(shape, dense, threads, [&](std::size_t first, std::size_t size) {
+  for_each_span(shape, dense, threads, [&](std::size_t first, std::size_t size) {
     auto* from = lows.at<float>(first);
     auto* to = highs.at<float>(first);
     with_sums(*tables_, rows, counts, first, size, shape,
-              [&](const CountsRun* sums) { return intervals->find(sums, size, from, to); });
+              [&](const CountsSpan* sums) { return intervals->find(sums, size, from, to); });
     if (maps == nullptr && dark == 0) return;
     const Correction correction =
         maps != nullptr ? maps->correction(first, dark, 0) : Correction{nullptr, nullptr, dark, 0};
@@ -243,8 +243,8 @@ void Fusion::misfit(std::span<const CountsView> counts, Shape shape, ImageView<f
   const Rows target("out", out, shape);
   const PixelMaps* maps = PixelMaps::of(processing, shape);
   const auto misfit = cached_misfit(*tables_, threads);
-  for_each_run(shape, all_dense(rows, target), threads, [&](std::size_t first, std::size_t size) {
-    with_sums(*tables_, rows, counts, first, size, shape, [&](const CountsRun* sums) {
+  for_each_span(shape, all_dense(rows, target), threads, [&](std::size_t first, std::size_t size) {
+    with_sums(*tables_, rows, counts, first, size, shape, [&](const CountsSpan* sums) {
       return misfit->find(sums, size, target.at<float>(first));
     });
     set_bad(maps, first, size, target.at<float>(first), 0);
@@ -271,7 +271,7 @@ void signal_to_noise(ImageView<const float> flux, ImageView<const float> sigma, 
   const Rows noise("sigma", sigma, shape);
   const Rows target("out", out, shape);
   const bool dense = all_dense({signal, noise}, target);
-  for_each_run(shape, dense, threads, [&](std::size_t first, std::size_t size) {
+  for_each_span(shape, dense, threads, [&](std::size_t first, std::size_t size) {
     kernels().layers.divide_finitely(signal.at<const float>(first), noise.at<const float>(first),
                                      size, target.at<float>(first));
   });

@@ -25,21 +25,21 @@ class InspectedPixels {
   InspectedPixels(const FusionTables& tables, std::span<const Rows> rows,
                   std::span<const std::size_t> places)
       : rates(places.size()) {
-    std::vector<CountsRun> runs;
+    std::vector<CountsSpan> spans;
     counts.reserve(rows.size());
     for (std::size_t m = 0; m < rows.size(); ++m) {
       std::vector<std::uint32_t>& own = counts.emplace_back(places.size());
       const std::uint32_t full = tables.estimate_lookups[m].full;
       std::ranges::transform(places, own.begin(),
                              [&](std::size_t at) { return std::min(rows[m].count(at), full); });
-      runs.push_back({own.data(), true});
+      spans.push_back({own.data(), true});
     }
     FuseLookup lookup = tables.lookup;
     if (lookup.dark_current > 0) lookup.direct = nullptr;
     lookup.dark_current = 0;
-    kernels().fuse(lookup, runs.data(), places.size(), rates.data(), nullptr);
+    kernels().fuse(lookup, spans.data(), places.size(), rates.data(), nullptr);
     for (std::size_t m = 0; m < rows.size(); ++m) {
-      kernels().fuse(one_bracket(lookup, m), &runs[m], places.size(),
+      kernels().fuse(one_bracket(lookup, m), &spans[m], places.size(),
                      estimates.emplace_back(places.size()).data(), nullptr);
     }
   }

@@ -88,14 +88,14 @@ struct Vote {
 std::vector<Vote> votes_of(const Sensor& sensor, std::vector<Exposure> schedule, SumPairs sums,
                            int threads) {
   const FusionTables tables({sensor, std::move(schedule), {.method = Method::mle}});
-  std::array<CountsRun, 2> runs = {};
+  std::array<CountsSpan, 2> spans = {};
   for (std::size_t m = 0; m < 2; ++m) {
     std::vector<std::uint32_t>& own = sums[tables.order[m]];
     for (std::uint32_t& sum : own) sum = std::min(sum, tables.estimate_lookups[m].full);
-    runs[m] = {own.data(), true};
+    spans[m] = {own.data(), true};
   }
   std::vector<float> flux(sums[0].size());
-  tables.fuse(runs.data(), flux.size(), flux.data());
+  tables.fuse(spans.data(), flux.size(), flux.data());
   constexpr double step = 1e-4;
   const double later = tables.key.schedule[1].seconds * (1 + step);
   const Response later_response(sensor, later);

@@ -10,12 +10,12 @@ std::uint32_t sum_uint16(const Strip& strip, const Sink& sink);
 std::uint32_t sum_analogue(const Strip& strip, const Conversion& conversion, const Sink& sink);
 std::uint32_t sum_floats(const Strip& strip, const Conversion& conversion, const Sink& sink);
 void sum_packed(const Strip& strip, bool high_bit_first, const Sink& sink);
-bool fuse(const FuseLookup& tables, const CountsRun* counts, std::size_t size, float* flux,
+bool fuse(const FuseLookup& tables, const CountsSpan* counts, std::size_t size, float* flux,
           const Correction* correction);
 void correct(const Correction& correction, std::size_t first, std::size_t last, float* flux);
 void draw(DrawTile& tile, std::uint32_t* values);
 std::uint32_t draw_sum(DrawTile& tile, std::size_t frames, std::uint32_t* sums);
-void filter_blocks(const BlockPass& pass, const BlockRun& rows, const BlockRun& columns);
+void filter_blocks(const BlockPass& pass, const BlockSpan& rows, const BlockSpan& columns);
 
 void spread_nodes(const float* nodes, std::size_t spacing, float scale, float start, float step,
                   std::size_t size, float* out);
@@ -35,11 +35,12 @@ void solve_rates(const ResponseLookup& table, const MergedRow* rows, bool firth,
 void respond(const ResponseLookup& table, std::size_t exposure, const float* rate, std::size_t size,
              float* mean, float* variance, float* slope);
 
-void find_sigma(const FuseLookup& tables, const SigmaLookup& noise, const FluxRun& run, float* out);
-void find_weights(const FuseLookup& tables, const FluxRun& run, float* const* out);
+void find_sigma(const FuseLookup& tables, const SigmaLookup& noise, const FluxSpan& span,
+                float* out);
+void find_weights(const FuseLookup& tables, const FluxSpan& span, float* const* out);
 void divide_finitely(const float* above, const float* below, std::size_t size, float* out);
-void add_logarithms(const ToneRun& run, float* sums, float* squares);
-void shade(const ToneRun& run, float top, const BaseRun* base, std::uint8_t* out);
-void find_intervals(const LikelihoodLookup& table, const IntervalRun& run);
+void add_logarithms(const ToneSpan& span, float* sums, float* squares);
+void shade(const ToneSpan& span, float top, const BaseSpan* base, std::uint8_t* out);
+void find_intervals(const LikelihoodLookup& table, const IntervalSpan& span);
 
 }  // namespace qishdr::detail::QISHDR_ISA

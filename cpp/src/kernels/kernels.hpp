@@ -12,7 +12,7 @@
 
 namespace qishdr::detail {
 
-/// A run of `size` samples (bytes, if packed) at the same place in each of `frames` frames.
+/// A span of `size` samples (bytes, if packed) at the same place in each of `frames` frames.
 struct Strip {
   const std::uint8_t* data;
   std::ptrdiff_t frame_stride;
@@ -31,7 +31,7 @@ struct Sink {
   void* context;
 };
 
-// Memory reaches full speed only on long runs, so strips are as long as the L2 cache allows.
+// Memory reaches full speed only on long spans, so strips are as long as the L2 cache allows.
 inline constexpr std::size_t strip_bytes = 131072;
 inline constexpr std::size_t packed_strip_bytes = 65536;
 /// Room for 16 bit planes and their waiting carries.
@@ -114,12 +114,12 @@ struct FuseLookup {
   ShortcutLookup shortcut;
 };
 
-struct CountsRun {
+struct CountsSpan {
   const void* data;
   bool wide;
 };
 
-/// Turns a run of rates into max((rate - dark) / gain, lowest_flux). Either map may be null.
+/// Turns a span of rates into max((rate - dark) / gain, lowest_flux). Either map may be null.
 struct Correction {
   const float* dark;
   const float* gain;
@@ -148,7 +148,7 @@ inline constexpr std::size_t most_blocks = 32;
 inline constexpr std::size_t block_step = block_side / 2;
 
 /// Where some reference blocks start along one side, in ascending order.
-struct BlockRun {
+struct BlockSpan {
   static constexpr std::size_t most = 12;
   std::size_t starts[most];
   std::size_t count;
@@ -188,7 +188,7 @@ struct Kernels {
   std::uint32_t (*sum_floats)(const Strip& strip, const Conversion& conversion, const Sink& sink);
   void (*sum_packed)(const Strip& strip, bool high_bit_first, const Sink& sink);
   /// Returns false if a count is above its bracket's full sum. `correction` may be null.
-  bool (*fuse)(const FuseLookup& tables, const CountsRun* counts, std::size_t size, float* flux,
+  bool (*fuse)(const FuseLookup& tables, const CountsSpan* counts, std::size_t size, float* flux,
                const Correction* correction);
   /// Corrects flux[first] to flux[last - 1].
   void (*correct)(const Correction& correction, std::size_t first, std::size_t last, float* flux);
@@ -197,10 +197,10 @@ struct Kernels {
   /// Draws `frames` frames, adds them to `sums` and returns the highest value.
   std::uint32_t (*draw_sum)(DrawTile& tile, std::size_t frames, std::uint32_t* sums);
   /// Filters the group of the block at each of `rows` and `columns`, and adds it to the sums.
-  void (*filter_blocks)(const BlockPass& pass, const BlockRun& rows, const BlockRun& columns);
+  void (*filter_blocks)(const BlockPass& pass, const BlockSpan& rows, const BlockSpan& columns);
   MotionKernels motion;
   LayerKernels layers;
-  void (*find_intervals)(const LikelihoodLookup& table, const IntervalRun& run);
+  void (*find_intervals)(const LikelihoodLookup& table, const IntervalSpan& span);
 };
 
 namespace baseline {

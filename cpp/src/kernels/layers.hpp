@@ -8,8 +8,8 @@ namespace qishdr::detail {
 
 struct FuseLookup;
 
-/// A run of fused pixels, which saw the rate gain x flux + dark. Either map may be null.
-struct FluxRun {
+/// A span of fused pixels, which saw the rate gain x flux + dark. Either map may be null.
+struct FluxSpan {
   const float* flux;
   std::size_t size;
   const float* dark;
@@ -29,33 +29,33 @@ inline constexpr float luminance_shares[] = {0.2126F, 0.7152F, 0.0722F};
 /// Brighter flux is shown as this, so that no sum of colours overflows.
 inline constexpr float brightest_flux = 3e38F;
 
-/// A run of `size` luminances: one for each sample or, with `colour`, for each three.
-struct ToneRun {
+/// A span of `size` luminances: one for each sample or, with `colour`, for each three.
+struct ToneSpan {
   const float* flux;
   std::size_t size;
   bool colour;
   float toe;
 };
 
-/// The large-scale part of a run's logarithms is slope x logarithm + offset. Both are interpolated
+/// The large-scale part of a span's logarithms is slope x logarithm + offset. Both are interpolated
 /// between two rows, `place` of the way from the first to the second.
-struct BaseRun {
+struct BaseSpan {
   const float* slope[2];
   const float* offset[2];
   float place;
 };
 
 struct LayerKernels {
-  void (*find_sigma)(const FuseLookup& tables, const SigmaLookup& noise, const FluxRun& run,
+  void (*find_sigma)(const FuseLookup& tables, const SigmaLookup& noise, const FluxSpan& span,
                      float* out);
   /// `out` has a pointer for each bracket, in the tables' order. Null ones are skipped.
-  void (*find_weights)(const FuseLookup& tables, const FluxRun& run, float* const* out);
+  void (*find_weights)(const FuseLookup& tables, const FluxSpan& span, float* const* out);
   /// The quotient, with 0 for NaN and the nearest float for infinity.
   void (*divide_finitely)(const float* above, const float* below, std::size_t size, float* out);
   /// Adds log(1 + luminance / toe) to `sums`, and its square to `squares`.
-  void (*add_logarithms)(const ToneRun& run, float* sums, float* squares);
+  void (*add_logarithms)(const ToneSpan& span, float* sums, float* squares);
   /// `top` is the logarithm that is shown as white. `base` is null, except for the local map.
-  void (*shade)(const ToneRun& run, float top, const BaseRun* base, std::uint8_t* out);
+  void (*shade)(const ToneSpan& span, float top, const BaseSpan* base, std::uint8_t* out);
 };
 
 }  // namespace qishdr::detail

@@ -19,8 +19,8 @@ struct LikelihoodLookup {
   const float* cuts;
 };
 
-/// A run of pixels.
-struct IntervalRun {
+/// A span of pixels.
+struct IntervalSpan {
   /// For each bracket, `size` sums.
   const double* sums;
   /// The first node of each pixel's window.

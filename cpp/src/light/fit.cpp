@@ -17,7 +17,7 @@ namespace {
 constexpr std::size_t bins_an_exposure = 40;
 /// In standard deviations, what a change of the light must reach to be believed.
 constexpr double significant = 4.5;
-/// The errors that are in doubt: of one frame's level, and of the ratio of two exposures' levels.
+/// The errors that are faults: of one frame's level, and of the ratio of two exposures' levels.
 constexpr double largest_noise = 0.1;
 constexpr double largest_tie_error = 0.03;
 /// An exposure matters if it is the best for this share of the pixels.
@@ -62,7 +62,7 @@ class LightFitter {
     const double fewest = std::ranges::min(model_.bins(), {}, &LightBin::frames).frames;
     if (changes() == std::vector<bool>(exposures) &&
         model_.exposures_agree(significant, least_change(fewest))) {
-      note_doubt({}, found);
+      note_fault({}, found);
       return found;
     }
     const std::vector<bool> all(exposures, true);
@@ -74,7 +74,7 @@ class LightFitter {
     }
     Matrix levels(exposures);
     for (std::size_t m = 0; m < exposures; ++m) levels[m] = frame_levels(m);
-    note_doubt(tie(levels), found);
+    note_fault(tie(levels), found);
     std::vector<std::size_t> next(exposures);
     for (std::size_t n = 0; n < timeline_.size(); ++n) {
       const std::size_t m = timeline_.exposure_of(n);
@@ -88,6 +88,15 @@ class LightFitter {
  private:
   [[nodiscard]] double summed(std::size_t m) const { return double(timeline_.summed(m)); }
 
+  /// The least total of a frame that plainly had some light.
+  [[nodiscard]] double darkest_lit(std::size_t m) const {
+    const double seconds = timeline_.schedule()[m].seconds;
+    const Moments dark = Response(sensor_, seconds).moments(sample_.dark * seconds);
+    double pixels = 0;
+    for (const auto& [total, count] : sample_.pixel_totals) pixels += count;
+    return pixels * dark.mean + significant * std::sqrt(pixels * dark.variance / summed(m));
+  }
+
   /// Sets `totals_` and `bin_of_`. An exposure that is not `changing` has one bin.
   LightModel modelled(const std::vector<bool>& changing) {
     std::ranges::for_each(totals_, &Values::clear);
@@ -96,13 +105,17 @@ class LightFitter {
     }
     std::vector<LightBin> bins;
     for (std::size_t m = 0; m < totals_.size(); ++m) {
-      const auto [low, high] = std::ranges::minmax(totals_[m]);
-      const double width = changing[m] ? std::sqrt(high) - std::sqrt(low) : 0;
+      // Frames that may be dark share a bin. No level is below 0, so the noise of those above the
+      // dark level would pass for light.
+      const double low = std::max(std::ranges::min(totals_[m]), darkest_lit(m));
+      const double width =
+          changing[m] ? std::sqrt(std::ranges::max(totals_[m])) - std::sqrt(low) : 0;
       const double scale = width > 0 ? (bins_an_exposure - 0.5) / width : 0;
       std::vector<LightBin> own(bins_an_exposure, {m, timeline_.schedule()[m].seconds});
       bin_of_[m].clear();
       for (const double total : totals_[m]) {
-        bin_of_[m].push_back(static_cast<std::size_t>((std::sqrt(total) - std::sqrt(low)) * scale));
+        bin_of_[m].push_back(
+            static_cast<std::size_t>((std::sqrt(std::max(total, low)) - std::sqrt(low)) * scale));
         LightBin& bin = own[bin_of_[m].back()];
         bin.total += (total - bin.total) * summed(m) / (bin.frames += summed(m));
       }
@@ -167,7 +180,9 @@ class LightFitter {
       prior = std::move(next);
     }
     Values levels = totals_[m];
-    for (double& value : levels) value = interpolate(value, centres, expected);
+    const double lit = darkest_lit(m);
+    for (double& value : levels)
+      value = value < lit ? expected[0] : interpolate(value, centres, expected);
     return levels;
   }
 
@@ -194,7 +209,7 @@ class LightFitter {
     return errors;
   }
 
-  void note_doubt(const Values& tie_errors, LightFit& found) const {
+  void note_fault(const Values& tie_errors, LightFit& found) const {
     const Values shares = model_.exposure_shares();
     // Each frame counts by its light, and its error is relative to its own level.
     Values signal(shares.size()), noise(shares.size());
@@ -207,12 +222,12 @@ class LightFitter {
     for (std::size_t m = 0; m < shares.size(); ++m) {
       const double error = noise[m] / std::sqrt(summed(m)) / signal[m];
       if (shares[m] < notable_share || error <= std::max(found.error, largest_noise)) continue;
-      found = {std::move(found.levels), LightFit::Doubt::noisy, order[m], 0, error};
+      found = {std::move(found.levels), LightFit::Fault::noisy, order[m], 0, error};
     }
-    for (std::size_t m = 0; m < tie_errors.size() && found.doubt == LightFit::Doubt::none; ++m) {
+    for (std::size_t m = 0; m < tie_errors.size() && found.fault == LightFit::Fault::none; ++m) {
       if (std::min(shares[m], shares[m + 1]) < notable_share) continue;
       if (tie_errors[m] <= largest_tie_error) continue;
-      found = {std::move(found.levels), LightFit::Doubt::untied, order[m], order[m + 1],
+      found = {std::move(found.levels), LightFit::Fault::untied, order[m], order[m + 1],
                tie_errors[m]};
     }
   }

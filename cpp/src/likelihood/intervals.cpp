@@ -35,7 +35,7 @@ Intervals::Intervals(const Sensor& sensor, std::span<const Exposure> schedule, d
   const Combinations all(brackets_);
   lows_.resize(all.size);
   highs_.resize(all.size);
-  search(all.runs.data(), all.size, lows_.data(), highs_.data());
+  search(all.spans.data(), all.size, lows_.data(), highs_.data());
 }
 
 void Intervals::calibrate(double level, int threads) {
@@ -72,7 +72,7 @@ void Intervals::calibrate(double level, int threads) {
   }
 }
 
-bool Intervals::find(const CountsRun* counts, std::size_t size, float* low, float* high) const {
+bool Intervals::find(const CountsSpan* counts, std::size_t size, float* low, float* high) const {
   if (lows_.empty()) return search(counts, size, low, high);
   FuseLookup direct = {};
   direct.brackets = brackets_.size();
@@ -83,7 +83,7 @@ bool Intervals::find(const CountsRun* counts, std::size_t size, float* low, floa
   return kernels().fuse(direct, counts, size, high, nullptr);
 }
 
-bool Intervals::search(const CountsRun* counts, std::size_t size, float* low, float* high) const {
+bool Intervals::search(const CountsSpan* counts, std::size_t size, float* low, float* high) const {
   constexpr std::size_t tile = 256;
   const std::size_t brackets = brackets_.size();
   const LikelihoodLookup lookup = {brackets, model_.nodes(), model_.terms(), rates_.data(),

@@ -16,11 +16,11 @@ class Intervals {
   Intervals(const Sensor& sensor, std::span<const Exposure> schedule, double level, int threads);
 
   /// Writes rates. False if a count is above its full sum.
-  bool find(const CountsRun* counts, std::size_t size, float* low, float* high) const;
+  bool find(const CountsSpan* counts, std::size_t size, float* low, float* high) const;
 
  private:
   void calibrate(double level, int threads);
-  bool search(const CountsRun* counts, std::size_t size, float* low, float* high) const;
+  bool search(const CountsSpan* counts, std::size_t size, float* low, float* high) const;
   void search_far(Sums sums, float& low, float& high) const;
 
   Likelihood model_;

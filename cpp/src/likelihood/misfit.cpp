@@ -52,7 +52,7 @@ double Misfit::root_deviance(Sums sums, const Likelihood::Peak& peak) const {
   return std::sqrt(2 * std::max(apart - peak.top, 0.0));
 }
 
-bool Misfit::find(const CountsRun* counts, std::size_t size, float* out) const {
+bool Misfit::find(const CountsSpan* counts, std::size_t size, float* out) const {
   std::vector<double> sums(own_tops_.size());
   for (std::size_t i = 0; i < size; ++i) {
     for (std::size_t m = 0; m < sums.size(); ++m) {

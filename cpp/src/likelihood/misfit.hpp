@@ -16,7 +16,7 @@ class Misfit {
   Misfit(const Sensor& sensor, std::span<const Exposure> schedule, int threads);
 
   /// False if a count is above its full sum.
-  bool find(const CountsRun* counts, std::size_t size, float* out) const;
+  bool find(const CountsSpan* counts, std::size_t size, float* out) const;
 
  private:
   /// The roots of the deviance that stand for misfits of 1, 2 and 3.

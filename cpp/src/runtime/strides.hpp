@@ -49,8 +49,8 @@ class Rows {
   bool dense_;
 };
 
-/// Covers an image in parallel with task(first index, size). Unless `dense`, no run crosses a row.
-void for_each_run(Shape shape, bool dense, int threads,
-                  const std::function<void(std::size_t, std::size_t)>& task);
+/// Covers an image in parallel with task(first index, size). Unless `dense`, no span crosses a row.
+void for_each_span(Shape shape, bool dense, int threads,
+                   const std::function<void(std::size_t, std::size_t)>& task);
 
 }  // namespace qishdr::detail

@@ -54,8 +54,8 @@ void transpose_square(const char* from, std::ptrdiff_t from_stride, char* to,
 
 /// All the frames of `pixels` pixels of one row.
 template <class Vector, std::size_t Item>
-void transpose_run(const char* from, std::ptrdiff_t pixel_stride, std::size_t pixels,
-                   std::size_t frames, char* to, std::size_t frame_stride) {
+void transpose_span(const char* from, std::ptrdiff_t pixel_stride, std::size_t pixels,
+                    std::size_t frames, char* to, std::size_t frame_stride) {
   constexpr std::size_t side = sizeof(Vector) / Item;
   const auto source = [&](std::size_t pixel, std::size_t frame) {
     return from + static_cast<std::ptrdiff_t>(pixel) * pixel_stride + frame * Item;
@@ -79,7 +79,7 @@ void transpose_run(const char* from, std::ptrdiff_t pixel_stride, std::size_t pi
       transpose_square<Vector, side>(source(pixel, frame), pixel_stride, target(pixel, frame),
                                      frame_stride);
     }
-    // The hardware does not follow this many streams, so fetch the next run's samples now.
+    // The hardware does not follow this many streams, so fetch the next span's samples now.
     if (next_frame * Item % 64 == 0) {
       for (std::size_t pixel = 0; pixel < pixels; ++pixel) {
         __builtin_prefetch(source(pixels + pixel, frame), 0, 2);
@@ -134,7 +134,7 @@ Accumulator sum_frames_last(const FramesLast& stack, int threads) {
 }
 
 void transpose(const FramesLast& stack, void* frames, std::size_t frame_stride, int threads) {
-  const auto run = stack.item_size == 1 ? transpose_run<Bytes, 1> : transpose_run<Shorts, 2>;
+  const auto run = stack.item_size == 1 ? transpose_span<Bytes, 1> : transpose_span<Shorts, 2>;
   const std::size_t cache_line = 64 / stack.item_size;
   parallel_for(stack.rows, threads, [&](std::size_t row) {
     const char* from =

@@ -38,7 +38,7 @@ double CombinedResponse::rate(double total) const {
   return rates_[i - 1] + fraction * (rates_[i] - rates_[i - 1]);
 }
 
-bool fuse_baseline(const FusionTables& tables, const CountsRun* counts, std::size_t size,
+bool fuse_baseline(const FusionTables& tables, const CountsSpan* counts, std::size_t size,
                    float* flux) {
   constexpr std::size_t tile = 1024;
   const FuseLookup& lookup = tables.lookup;
@@ -50,16 +50,16 @@ bool fuse_baseline(const FusionTables& tables, const CountsRun* counts, std::siz
     std::array<float, tile> own = {};
     for (std::size_t m = 0; m < lookup.brackets; ++m) {
       const bool wide = counts[m].wide;
-      const CountsRun run = {static_cast<const char*>(counts[m].data) + first * (wide ? 4 : 2),
-                             wide};
+      const CountsSpan span = {static_cast<const char*>(counts[m].data) + first * (wide ? 4 : 2),
+                               wide};
       // Fusing one bracket alone gives its own estimate, and checks its counts.
-      if (!kernels().fuse(one_bracket(lookup, m), &run, pixels, own.data(), nullptr)) return false;
+      if (!kernels().fuse(one_bracket(lookup, m), &span, pixels, own.data(), nullptr)) return false;
       const BracketModel& bracket = tables.brackets[m];
       const double weight = bracket.count() * bracket.seconds;
       const std::uint32_t saturation = bracket.saturation();
       for (std::size_t i = 0; i < pixels; ++i) {
-        const std::uint32_t count = wide ? static_cast<const std::uint32_t*>(run.data)[i]
-                                         : static_cast<const std::uint16_t*>(run.data)[i];
+        const std::uint32_t count = wide ? static_cast<const std::uint32_t*>(span.data)[i]
+                                         : static_cast<const std::uint16_t*>(span.data)[i];
         const double usable = count < saturation ? weight : 0;
         total[i] += tables.combined ? count : usable * own[i];
         time[i] += usable;

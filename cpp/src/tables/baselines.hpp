@@ -28,7 +28,7 @@ class CombinedResponse {
 };
 
 /// As Kernels::fuse, for Method::sum and Method::cis.
-bool fuse_baseline(const FusionTables& tables, const CountsRun* counts, std::size_t size,
+bool fuse_baseline(const FusionTables& tables, const CountsSpan* counts, std::size_t size,
                    float* flux);
 
 }  // namespace qishdr::detail

@@ -19,7 +19,7 @@ Combinations::Combinations(std::span<const EstimateLookup> brackets) {
     for (std::size_t i = 0, sum = 0; i < size; i += repeat, sum = sum == full ? 0 : sum + 1) {
       std::fill_n(plane + i, repeat, static_cast<std::uint16_t>(sum));
     }
-    runs.push_back({plane, false});
+    spans.push_back({plane, false});
   }
 }
 

@@ -10,14 +10,14 @@ namespace qishdr::detail {
 
 struct Combinations {
   explicit Combinations(std::span<const EstimateLookup> brackets);
-  /// `runs` points into `counts`.
+  /// `spans` points into `counts`.
   Combinations(const Combinations&) = delete;
   Combinations& operator=(const Combinations&) = delete;
 
   /// 0 if there are too many to tabulate.
   std::size_t size = 1;
   std::vector<std::uint16_t> counts;
-  std::vector<CountsRun> runs;
+  std::vector<CountsSpan> spans;
 };
 
 }  // namespace qishdr::detail

@@ -101,7 +101,7 @@ FusionTables::FusionTables(TablesKey wanted) : key(std::move(wanted)), order(key
   if (sorted.size() == 1 && !scores) lookup.iterations = 0;
   if (const Combinations all(estimate_lookups); all.size > 0 && !is_baseline(options.method)) {
     direct.resize(all.size);
-    kernels().fuse(lookup, all.runs.data(), all.size, direct.data(), nullptr);
+    kernels().fuse(lookup, all.spans.data(), all.size, direct.data(), nullptr);
     lookup.direct = direct.data();
   }
 
@@ -121,7 +121,7 @@ FusionTables::FusionTables(TablesKey wanted) : key(std::move(wanted)), order(key
   }
 }
 
-bool FusionTables::fuse(const CountsRun* counts, std::size_t size, float* flux,
+bool FusionTables::fuse(const CountsSpan* counts, std::size_t size, float* flux,
                         const Correction* correction) const {
   if (!is_baseline(key.options.method))
     return kernels().fuse(lookup, counts, size, flux, correction);

@@ -30,8 +30,8 @@ struct FusionTables {
   FusionTables(const FusionTables&) = delete;
   FusionTables& operator=(const FusionTables&) = delete;
 
-  /// Fuses a run of pixels, with the brackets in `order`. False if a count is above its full sum.
-  bool fuse(const CountsRun* counts, std::size_t size, float* flux,
+  /// Fuses a span of pixels, with the brackets in `order`. False if a count is above its full sum.
+  bool fuse(const CountsSpan* counts, std::size_t size, float* flux,
             const Correction* correction = nullptr) const;
 
   TablesKey key;

@@ -45,14 +45,14 @@ Curve unbiased_inverse(const Curve& forward, const std::vector<double>& truths, 
 /// The tables' estimates for a Latin hypercube of sums at that rate.
 std::vector<float> estimates_at(const FusionTables& tables, double rate) {
   std::vector<std::vector<std::uint32_t>> sums;
-  std::vector<CountsRun> runs;
+  std::vector<CountsSpan> spans;
   sums.reserve(tables.order.size());
   for (const auto& [seconds, frames, response] : tables.brackets) {
     sums.push_back(paired(likely_sums(*response, frames, rate * seconds), sums.size()));
-    runs.push_back({sums.back().data(), true});
+    spans.push_back({sums.back().data(), true});
   }
   std::vector<float> estimates(likely_count);
-  tables.fuse(runs.data(), likely_count, estimates.data());
+  tables.fuse(spans.data(), likely_count, estimates.data());
   for (float& estimate : estimates) estimate += tables.lookup.dark_current;
   return estimates;
 }

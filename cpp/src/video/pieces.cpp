@@ -20,18 +20,18 @@ namespace {
 constexpr float most_misfit = 0.6F;
 
 /// The sums that the merge would hold if every pixel had used all the frames.
-Run as_run(const Merge& coarse, const Timeline& timeline) {
-  Run run = {{}, coarse.sums};
+Bundle as_bundle(const Merge& coarse, const Timeline& timeline) {
+  Bundle bundle = {{}, coarse.sums};
   for (const Exposure& exposure : timeline.schedule()) {
-    run.frames.push_back(static_cast<float>(exposure.frames));
+    bundle.frames.push_back(static_cast<float>(exposure.frames));
   }
-  for (std::size_t i = 0; i < run.sums.size(); ++i) {
-    const float frames = run.frames[i / coarse.colours];
-    for_pixels([frames](float& sum, float count) { sum *= frames / (count + 1e-3F); }, run.sums[i],
-               coarse.counts[i / coarse.colours]);
-    run.sums[i].extend();
+  for (std::size_t i = 0; i < bundle.sums.size(); ++i) {
+    const float frames = bundle.frames[i / coarse.colours];
+    for_pixels([frames](float& sum, float count) { sum *= frames / (count + 1e-3F); },
+               bundle.sums[i], coarse.counts[i / coarse.colours]);
+    bundle.sums[i].extend();
   }
-  return run;
+  return bundle;
 }
 
 /// Corrects the flow that `slice` starts with, and sets its trust or marks it as lost.
@@ -178,7 +178,7 @@ Piece::Piece(Footage& footage, FrameRange frames, const AlignmentPlan& plan, int
     : fixed(footage, threads),
       aligned(align_in_short_enough_slices(footage, plan, nullptr, threads)),
       coarse(footage.pattern.coarsened(aligned.merge, threads)),
-      slice(frames, 0, as_run(coarse, footage.timeline)) {
+      slice(frames, 0, as_bundle(coarse, footage.timeline)) {
   for (const FrameRange part : plan.parts) {
     parts.push_back({frames.first + part.first, frames.first + part.end});
   }

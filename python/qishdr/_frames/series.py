@@ -78,7 +78,7 @@ class Series:
     #: All its files, if there are several.
     files: Sequence[Path] = ()
     #: Warnings for whoever reads it.
-    doubts: Sequence[str] = ()
+    findings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

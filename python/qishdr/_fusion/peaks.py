@@ -16,12 +16,12 @@ from .._warnings import QishdrWarning, SensorWarning
 
 
 def check_peaks(brackets: Sequence[Bracket], sensor: Sensor) -> None:
-    for doubt in peak_doubts(brackets, sensor):
-        warnings.warn(doubt, stacklevel=3)
+    for finding in peak_findings(brackets, sensor):
+        warnings.warn(finding, stacklevel=3)
 
 
-def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
-    """Raises if the sensor cannot have given them, and has doubts if the frames stop short."""
+def peak_findings(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
+    """Raises if the sensor cannot have given them, and warns if the frames stop short."""
     for m, bracket in enumerate(brackets):
         check_counting(f"bracket {m}", bracket._soft, sensor)
         if bracket.peak is not None and bracket.peak > sensor.max_count:
@@ -32,8 +32,8 @@ def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarni
             )
     if sensor.counting == "soft":  # They were clipped at this very sensor's max_count.
         return []
-    if depends_on_exposure(sensor) and (doubts := _dead_time_doubts(brackets, sensor)):
-        return doubts
+    if depends_on_exposure(sensor) and (findings := _dead_time_findings(brackets, sensor)):
+        return findings
     peak = max(bracket.peak or 0 for bracket in brackets)
     is_bit_depth = peak & (peak + 1) == 0
     # Analogue frames can have been clipped at any small number.
@@ -50,7 +50,7 @@ def peak_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarni
     return []
 
 
-def _dead_time_doubts(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
+def _dead_time_findings(brackets: Sequence[Bracket], sensor: Sensor) -> list[QishdrWarning]:
     for m, bracket in enumerate(brackets):
         # Pixels differ a little in their dead times.
         if bracket.peak and (bracket.peak - 1) * sensor.dead_time > 1.1 * bracket.exposure:

@@ -1,4 +1,4 @@
-"""Whether the frames around a stretch of empty ones are too bright for it to be a dark spell."""
+"""Whether the frames around a span of empty ones are too bright for it to be a dark spell."""
 
 import math
 from typing import NamedTuple
@@ -96,8 +96,8 @@ class Probe:
     def _count_chunk(self, start: int) -> NDArray[np.int64]:
         frames = range(start, min(start + self.height, len(self._stack)))
         lit = np.zeros(len(frames), np.int64)
-        for piece in self._stack.tiles(self._tile._replace(frames=frames), 1):
-            for n, frame in enumerate(piece.frames, piece.first - start):
+        for block in self._stack.tiles(self._tile._replace(frames=frames), 1):
+            for n, frame in enumerate(block.frames, block.first - start):
                 lit[n] += np.count_nonzero(frame)
         return lit
 

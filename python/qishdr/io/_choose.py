@@ -42,9 +42,9 @@ def choose(contents: Contents, options: Options) -> Stack:
     return Stack(series, long[0] if long else None, image, selected, is_guessed)
 
 
-def doubts(stack: Stack, options: Options) -> list[str]:
+def findings(stack: Stack, options: Options) -> list[str]:
     """What the user should know about this choice."""
-    names, found = axis_names(stack.series, options), list(stack.series.doubts)
+    names, found = axis_names(stack.series, options), list(stack.series.findings)
     is_channels = stack.time_axis is not None and names[stack.time_axis] == "channel"
     if is_channels and len(stack) <= _MOST_COLOURS:
         found.append(

@@ -38,22 +38,22 @@ def read_image(path: PathLike, *, layer: str | None = None) -> NDArray[np.float3
     """
     file = Path(path)
     suffix = file.suffix.lower()
-    doubts: list[str] = []
+    findings: list[str] = []
     with naming(file):
         if file.stat().st_size == 0:
             raise ValueError("it is empty")
         if suffix == ".exr":
-            image = exr.decode(file, layer, doubts.append)
+            image = exr.decode(file, layer, findings.append)
         elif suffix not in _DECODERS:
             raise ValueError(f"an HDR image's name ends in one of .exr, {', '.join(_DECODERS)}")
         elif layer is not None:
             raise ValueError("only .exr files hold layers")
         else:
-            image = checks.numeric("the image", _DECODERS[suffix](file, doubts.append))
+            image = checks.numeric("the image", _DECODERS[suffix](file, findings.append))
         checks.image_shape("the image", image.shape)
         image = _as_float32(image)
-    for doubt in doubts:
-        warnings.warn(f"{file}: {doubt}", FileWarning, stacklevel=2)
+    for finding in findings:
+        warnings.warn(f"{file}: {finding}", FileWarning, stacklevel=2)
     return image
 
 

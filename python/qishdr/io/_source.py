@@ -96,11 +96,11 @@ class StreamSource:
         self.stream.witnesses = self.range
         self.frames = len(self.range) * options.summed
         self.work = self.stream.work(self.range)
-        doubts = {
-            doubt: s.series.path for s in stacks[::-1] for doubt in _choose.doubts(s, options)
+        findings = {
+            finding: s.series.path for s in stacks[::-1] for finding in _choose.findings(s, options)
         }
-        for doubt, path in doubts.items():
-            warnings.warn(f"{path}: {doubt}", FileWarning, stacklevel=2)
+        for finding, path in findings.items():
+            warnings.warn(f"{path}: {finding}", FileWarning, stacklevel=2)
         if cycle:
             _compare_stated_exposures(self.stream, self.range, cycle)
 

@@ -50,7 +50,7 @@ class NumberedFiles:
         The first and last of them are made again, to see that they belong to this video.
         """
         if (existing := self.existing()) and existing[-1] >= count:
-            raise self._mismatch(existing[-1])
+            raise self._foreign(existing[-1])
         while self.done < count and exr_writer.is_whole(self.file(self.done)):
             self.done += 1
         # Files after a gap are written again, and must not be another video's either.
@@ -62,7 +62,7 @@ class NumberedFiles:
             if old.contents == new.contents:
                 continue
             if old.version in (None, new.version):
-                raise self._mismatch(n)
+                raise self._foreign(n)
             raise ValueError(
                 f"cannot resume: {self.file(n)} was written by qishdr {old.version}, and differs "
                 f"from what {new.version} makes of these frames and options; go on with that "
@@ -83,7 +83,7 @@ class NumberedFiles:
 
         yield write
 
-    def _mismatch(self, n: int) -> ValueError:
+    def _foreign(self, n: int) -> ValueError:
         return ValueError(
             f"cannot resume: {self.file(n)} was made from other frames or with other options; "
             "give those, or --overwrite"

@@ -10,7 +10,7 @@ from .._frames.groups import FOR_ALIGNMENT, Groups
 from .._fusion.denoising import core_denoising
 from .._fusion.inspection import describe_contradiction
 from .._fusion.light import under_light
-from .._fusion.peaks import peak_doubts
+from .._fusion.peaks import peak_findings
 from .._image import HDRImage
 from .._sensor import core_sensor
 from .._warnings import ExposureWarning, MotionWarning, QishdrWarning
@@ -67,18 +67,21 @@ def align(
     image.sigma, image.coverage = sigma, coverage
     image.saturated, image.weights = saturated.view(np.bool_), weights.reshape(-1, *part.shape)
 
-    doubts = [*_clipping(reel, groups, frames.start, settings), *reel.finish()]
-    if pair is not None:
-        doubts.append(ExposureWarning("; ".join(describe_contradiction(recipe, *pair))))
+    findings = _clipping(reel, groups, frames.start, settings)
+    # Lost frames would explain why the exposures disagree.
+    if lost := reel.finish():
+        findings += lost
+    elif pair is not None:
+        findings.append(ExposureWarning("; ".join(describe_contradiction(recipe, *pair))))
     if unfollowed is not None:
-        doubts.append(
+        findings.append(
             MotionWarning(
                 f"motion could not be followed in {unfollowed:.0%} of the image, so few frames "
                 "were used there; coverage shows where. If little moved, check that the light was "
                 "steady, and the sensor's read noise"
             )
         )
-    return image, doubts
+    return image, findings
 
 
 def _clipping(reel: Reel, groups: Groups, first: int, settings: Settings) -> list[QishdrWarning]:
@@ -92,4 +95,4 @@ def _clipping(reel: Reel, groups: Groups, first: int, settings: Settings) -> lis
     some = Groups([groups.kinds[longest]], [groups.levels[longest]], of_frame)
     sums = some.burst(reel.read, first, reel.shape).sums(core_sensor(sensor), settings.threads)
     (sample,) = reel.brackets(some, sums)
-    return peak_doubts([sample], sensor) if (sample.peak or 0) < sensor.max_count else []
+    return peak_findings([sample], sensor) if (sample.peak or 0) < sensor.max_count else []

@@ -25,7 +25,7 @@ def name_of(window: range) -> str:
 
 
 class Film:
-    """It keeps the work that overlapping windows share, and warns once of each kind of doubt."""
+    """It keeps the work that overlapping windows share, and warns once of each kind of finding."""
 
     def __init__(self, windows: _core.Windows, settings: Settings, binning: int = 1) -> None:
         self._windows, self._settings, self._binning = windows, settings, binning
@@ -44,19 +44,19 @@ class Film:
                 shared = (
                     (self._aligned, n, windows.reach(n, reel.end)) if reel.light is None else None
                 )
-                image, doubts = align(
+                image, findings = align(
                     reel, window, self._settings, at=at, video=video, shared=shared
                 )
             else:
-                image, doubts = self._sum(n, reel, window, video)
+                image, findings = self._sum(n, reel, window, video)
         except ValueError as error:
             if type(error) is not ValueError or reel.light is None:
                 raise
             raise ValueError(f"within {name_of(window)}, {error}") from error
-        for doubt in doubts:
-            if (kind := type(doubt)) not in self._warned:
+        for finding in findings:
+            if (kind := type(finding)) not in self._warned:
                 self._warned.add(kind)
-                warnings.warn(kind(f"at frame {at}, {doubt}"), stacklevel=3)
+                warnings.warn(kind(f"at frame {at}, {finding}"), stacklevel=3)
         return image
 
     def _sum(
@@ -73,5 +73,5 @@ class Film:
         if self._binning > 1:
             brackets = [b.binned(self._binning, calibration=settings.calibration) for b in brackets]
         recipe = settings.recipe(brackets=tuple(brackets), at=self._windows.at(n), video=video)
-        image, doubts = fuse_brackets(recipe, settings.strength, settings.denoiser)
-        return image, [*lost, *doubts]
+        image, findings = fuse_brackets(recipe, settings.strength, settings.denoiser)
+        return image, [*lost, *findings]

@@ -71,7 +71,7 @@ def fuse(
     levels = None if light is None else checked_light(light, len(burst))
     at = len(burst) // 2 if at is None else checks.integer("at", at, 0, len(burst) - 1)
     reel = Reel.of(recording, 0, levels, settings)
-    image, doubts = align(reel, range(len(burst)), settings, at=at, progress=progress)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    image, findings = align(reel, range(len(burst)), settings, at=at, progress=progress)
+    for finding in findings:
+        warnings.warn(finding, stacklevel=2)
     return image

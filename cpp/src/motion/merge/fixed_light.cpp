@@ -22,24 +22,24 @@ std::array<FrameRange, 2> samples_of(const Timeline& timeline) {
 }  // namespace
 
 FixedLight::FixedLight(Footage& footage, int threads) {
-  RunReader& reader = footage.reader;
+  BundleReader& reader = footage.reader;
   const Colours& colours = reader.colours();
   const std::array<FrameRange, 2> samples = samples_of(footage.timeline);
   if (samples[0].size() == 0) return;
-  std::array<Run, 2> runs;
-  for (std::size_t n = 0; n < runs.size(); ++n)
-    reader.read({&samples[n], 1}, {&runs[n], 1}, threads);
+  std::array<Bundle, 2> bundles;
+  for (std::size_t n = 0; n < bundles.size(); ++n)
+    reader.read({&samples[n], 1}, {&bundles[n], 1}, threads);
   std::vector<std::vector<FixedPixel>> fixed(colours.count());
   for (std::size_t c = 0; c < colours.count(); ++c) {
-    fixed[c] = find_fixed_pixels(total_of(runs[0], c), total_of(runs[1], c));
+    fixed[c] = find_fixed_pixels(total_of(bundles[0], c), total_of(bundles[1], c));
   }
   if (std::ranges::all_of(fixed, [](const auto& pixels) { return pixels.empty(); })) return;
 
   const FrameRange all = {0, footage.timeline.size()};
-  reader.read({&all, 1}, runs, threads);
-  for (std::size_t i = 0; i < runs[0].sums.size(); ++i) {
-    const Plane& sums = runs[0].sums[i];
-    const float frames = runs[0].frames[i / colours.count()];
+  reader.read({&all, 1}, bundles, threads);
+  for (std::size_t i = 0; i < bundles[0].sums.size(); ++i) {
+    const Plane& sums = bundles[0].sums[i];
+    const float frames = bundles[0].frames[i / colours.count()];
     for (const FixedPixel pixel : fixed[i % colours.count()]) {
       excesses_.push_back({i, pixel, (sums[pixel.y][pixel.x] - pixel.filled(sums)) / frames});
     }

@@ -30,7 +30,7 @@ struct Footage {
 
   motion::Burst burst;
   Timeline timeline;
-  RunReader reader;
+  BundleReader reader;
   Responses responses;
   SensorPattern pattern;
 };

@@ -17,10 +17,10 @@ constexpr std::array weighted = {&Merge::counts, &Merge::sums, &Merge::gains, &M
 
 }  // namespace
 
-std::size_t runs_for(FrameRange frames, float distance) {
-  constexpr float run_motion = 0.35F;
+std::size_t bundles_for(FrameRange frames, float distance) {
+  constexpr float bundle_motion = 0.35F;
   const float wanted =
-      std::min(static_cast<float>(frames.size()), std::ceil(distance / run_motion));
+      std::min(static_cast<float>(frames.size()), std::ceil(distance / bundle_motion));
   return static_cast<std::size_t>(std::max(1.0F, wanted));
 }
 
@@ -34,18 +34,19 @@ Merge::Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, 
   if (with_gains) gains = sums;
 }
 
-void Merge::add(std::span<const AlignedRun> runs, const Followers& followers,
+void Merge::add(std::span<const AlignedBundle> bundles, const Followers& followers,
                 std::span<const Plane> sensor_gains, int threads) {
   const bool fine = kind == Kind::fine;
   const auto warp = fine ? kernels().motion.warp_cubic : kernels().motion.warp_linear;
   const PlaneView geometry = counts[0].view();
-  const Reading gain_reading = runs[0].run->has_smooth_gains ? Reading::nearest : Reading::exact;
-  if (dark_noise.empty() && !runs[0].run->dark_noise.empty())
+  const Reading gain_reading =
+      bundles[0].bundle->has_smooth_gains ? Reading::nearest : Reading::exact;
+  if (dark_noise.empty() && !bundles[0].bundle->dark_noise.empty())
     dark_noise.assign(sums.size(), blank());
   const bool has_followers =
       std::ranges::any_of(followers, [](const auto& row) { return !row.empty(); });
   std::vector<bool> is_affine;
-  for (const AlignedRun& one : runs) {
+  for (const AlignedBundle& one : bundles) {
     is_affine.push_back(!has_followers && one.flow->x.is_zero() && one.flow->y.is_zero());
   }
   parallel_ranges(counts[0].height(), band_rows, threads, [&](std::size_t begin, std::size_t end) {
@@ -54,23 +55,24 @@ void Merge::add(std::span<const AlignedRun> runs, const Followers& followers,
     std::vector<WarpedPlane> planes;
     std::vector<WarpedCount> frames;
     for (std::size_t y = begin; y < end; ++y) {
-      for (std::size_t n = 0; n < runs.size(); ++n) {
-        const auto [run, flow, trust] = runs[n];
-        if (fine && (n == 0 || trust != runs[n - 1].trust)) doubled_row(*trust, y, doubled.data());
+      for (std::size_t n = 0; n < bundles.size(); ++n) {
+        const auto [bundle, flow, trust] = bundles[n];
+        if (fine && (n == 0 || trust != bundles[n - 1].trust))
+          doubled_row(*trust, y, doubled.data());
         const float* weights = fine ? doubled.data() : (*trust)[y];
         if (std::all_of(weights, weights + geometry.width, [](float w) { return w == 0; }))
           continue;
         planes.clear();
         frames.clear();
         for (std::size_t m = 0; m < counts.size(); ++m) {
-          if (run->frames[m] == 0) continue;
-          frames.push_back({run->frames[m], counts[m][y], fine ? noise[m][y] : nullptr});
+          if (bundle->frames[m] == 0) continue;
+          frames.push_back({bundle->frames[m], counts[m][y], fine ? noise[m][y] : nullptr});
           for (std::size_t c = 0, i = m * colours; c < colours; ++c, ++i) {
-            planes.push_back({run->sums[i][0], sums[i][y], 1});
+            planes.push_back({bundle->sums[i][0], sums[i][y], 1});
             if (!gains.empty())
-              planes.push_back({sensor_gains[c][0], gains[i][y], run->frames[m], gain_reading});
+              planes.push_back({sensor_gains[c][0], gains[i][y], bundle->frames[m], gain_reading});
             if (dark_noise.empty()) continue;
-            planes.push_back({run->dark_noise[i][0], dark_noise[i][y], run->frames[m]});
+            planes.push_back({bundle->dark_noise[i][0], dark_noise[i][y], bundle->frames[m]});
           }
         }
         warp({geometry, is_affine[n] ? places.of(flow->camera, y) : places.of(*flow, followers, y),

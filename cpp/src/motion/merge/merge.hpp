@@ -4,22 +4,23 @@
 #include <span>
 #include <vector>
 
-#include "motion/frames/runs.hpp"
+#include "motion/frames/bundles.hpp"
 #include "motion/image/flow.hpp"
 
 namespace qishdr::detail {
 
-/// A run of frames, and where its pixels go.
-struct AlignedRun {
-  const Run* run;
+/// A bundle of frames, and where its pixels go.
+struct AlignedBundle {
+  const Bundle* bundle;
   /// It needs no nodes if they have no motion of their own.
   const Flow* flow;
   /// Each pixel's weight. It is coarse, and extended.
   const Plane* trust;
 };
 
-/// The number of runs that keeps these frames sharp, if they move that many coarse pixels in all.
-std::size_t runs_for(FrameRange frames, float distance);
+/// The number of bundles that keeps these frames sharp, if they move that many coarse pixels in
+/// all.
+std::size_t bundles_for(FrameRange frames, float distance);
 
 /// For each exposure and pixel, the weighted counts and the weighted number of frames.
 struct Merge {
@@ -30,7 +31,7 @@ struct Merge {
   Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, bool with_gains);
 
   /// `sensor_gains` has a plane for each colour, or none.
-  void add(std::span<const AlignedRun> runs, const Followers& followers,
+  void add(std::span<const AlignedBundle> bundles, const Followers& followers,
            std::span<const Plane> sensor_gains, int threads);
   /// Warps another fine merge, which must be extended, and adds it to this one.
   void add(const Merge& other, const Flow& flow, const Followers& followers, const Plane& trust,
@@ -56,7 +57,7 @@ struct Merge {
   /// For each exposure, a plane for each colour. The gains are summed as counts of 1 would be.
   std::vector<Plane> sums;
   std::vector<Plane> gains;
-  /// Summed as the gains are, if the runs have it.
+  /// Summed as the gains are, if the bundles have it.
   std::vector<Plane> dark_noise;
   /// Coarse, or empty: from 0 to 1 where the scene changes too fast to follow.
   Plane unresolved;

@@ -12,7 +12,7 @@ constexpr float least_gain = 1e-3F;
 
 }  // namespace
 
-SensorPattern::SensorPattern(const RunReader& reader, const Timeline& timeline)
+SensorPattern::SensorPattern(const BundleReader& reader, const Timeline& timeline)
     : colours_(reader.colours().count()),
       max_count_(static_cast<float>(reader.sensor().max_count)) {
   const Sensor& sensor = reader.sensor();
@@ -44,12 +44,12 @@ void SensorPattern::flatten(Plane& sums, float frames, std::size_t exposure,
   sums.extend();
 }
 
-Run SensorPattern::coarsened(const Run& run) const {
-  Run coarse = {run.frames, std::vector<Plane>(run.sums.size())};
-  for (std::size_t i = 0; i < run.sums.size(); ++i) {
-    if (run.frames[i / colours_] == 0) continue;
-    coarse.sums[i] = halved(run.sums[i]);
-    flatten(coarse.sums[i], run.frames[i / colours_], i / colours_, i % colours_);
+Bundle SensorPattern::coarsened(const Bundle& bundle) const {
+  Bundle coarse = {bundle.frames, std::vector<Plane>(bundle.sums.size())};
+  for (std::size_t i = 0; i < bundle.sums.size(); ++i) {
+    if (bundle.frames[i / colours_] == 0) continue;
+    coarse.sums[i] = halved(bundle.sums[i]);
+    flatten(coarse.sums[i], bundle.frames[i / colours_], i / colours_, i % colours_);
   }
   return coarse;
 }

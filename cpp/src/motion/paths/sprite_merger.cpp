@@ -83,10 +83,10 @@ class SpriteMerger {
     std::vector<Part> parts;
     for (std::size_t n = steps.first; n < steps.end; ++n) {
       const FrameRange span = steps_[n].span;
-      const std::size_t count = runs_for(span, speed(n) * static_cast<float>(span.size() - 1));
+      const std::size_t count = bundles_for(span, speed(n) * static_cast<float>(span.size() - 1));
       for (std::size_t i = 0; i < count; ++i) {
         parts.push_back({span.part(i, count), n});
-        if (parts.size() == runs_.size()) add(std::exchange(parts, {}));
+        if (parts.size() == bundles_.size()) add(std::exchange(parts, {}));
       }
     }
     if (!parts.empty()) add(parts);
@@ -96,19 +96,19 @@ class SpriteMerger {
   void add(std::span<const Part> parts) {
     std::vector<FrameRange> ranges;
     for (const Part& part : parts) ranges.push_back(part.frames);
-    footage_.reader.read(ranges, runs_, threads_);
+    footage_.reader.read(ranges, bundles_, threads_);
     for (std::size_t k = 0; k < shares_.size(); ++k) {
       std::vector<Flow> flows(parts.size());
-      std::vector<AlignedRun> aligned(parts.size());
+      std::vector<AlignedBundle> aligned(parts.size());
       parallel_for(parts.size(), threads_, [&](std::size_t i) {
         const std::size_t n = parts[i].step;
         const Path& path = sprites_.all[k].path;
         if (!path.known().contains(n)) return;
         const double time = steps_.time_of(footage_.timeline.time(parts[i].frames));
         flows[i].camera = camera_of(path.pose(n, time).shifted(steps_[n].jolt));
-        aligned[i] = {&runs_[i], &flows[i], &trust(k, parts[i], time, trusts_[i])};
+        aligned[i] = {&bundles_[i], &flows[i], &trust(k, parts[i], time, trusts_[i])};
       });
-      std::erase_if(aligned, [](const AlignedRun& run) { return run.run == nullptr; });
+      std::erase_if(aligned, [](const AlignedBundle& bundle) { return bundle.bundle == nullptr; });
       if (!aligned.empty()) rings_.open().add(aligned, {}, footage_.reader.gains(), threads_);
     }
   }
@@ -170,7 +170,7 @@ class SpriteMerger {
   int threads_;
   std::vector<Plane> shares_;
   Rings rings_;
-  std::array<Run, 6> runs_;
+  std::array<Bundle, 6> bundles_;
   std::array<Plane, 6> trusts_;
 };
 

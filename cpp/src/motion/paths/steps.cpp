@@ -36,19 +36,19 @@ void Steps::lay_out() {
 void Steps::read(int threads) {
   lay_out();
   std::vector<std::vector<float>> frames(size());
-  std::array<Run, 6> runs;
-  for (std::size_t first = 0; first < size(); first += runs.size()) {
-    const std::size_t count = std::min(runs.size(), size() - first);
+  std::array<Bundle, 6> bundles;
+  for (std::size_t first = 0; first < size(); first += bundles.size()) {
+    const std::size_t count = std::min(bundles.size(), size() - first);
     std::vector<FrameRange> ranges;
     for (const Step& step : std::span(steps_).subspan(first, count)) ranges.push_back(step.frames);
     // Only ranges that touch can be read together.
     const std::size_t together = spacing_ == 1 ? count : 1;
     for (std::size_t i = 0; i < count; i += together) {
-      footage_.reader.read({&ranges[i], together}, {&runs[i], together}, threads);
+      footage_.reader.read({&ranges[i], together}, {&bundles[i], together}, threads);
     }
     parallel_for(count, threads, [&](std::size_t i) {
-      steps_[first + i].levels[0] = total_of(footage_.pattern.coarsened(runs[i]));
-      frames[first + i] = runs[i].frames;
+      steps_[first + i].levels[0] = total_of(footage_.pattern.coarsened(bundles[i]));
+      frames[first + i] = bundles[i].frames;
     });
   }
   even_out(frames);

@@ -125,10 +125,10 @@ class Aligner {
     return found;
   }
 
-  /// Leaves the frames' sums in the first of `runs_`.
+  /// Leaves the frames' sums in the first of `bundles_`.
   Slice read_slice(FrameRange range) {
-    reader_.read({&range, 1}, runs_, threads_);
-    return {range, timeline_.time(range), runs_[0], pattern_};
+    reader_.read({&range, 1}, bundles_, threads_);
+    return {range, timeline_.time(range), bundles_[0], pattern_};
   }
 
   /// Tracks the slices next to the anchor. False if the scene changes too fast for their length.
@@ -151,13 +151,13 @@ class Aligner {
     for (const std::size_t side : sides) {
       const FrameRange range = next_range(side);
       if (range.size() == 0 || !unknown_exposures(range).empty()) continue;
-      reader_.read({&range, 1}, {&runs_[side], 1}, threads_);
+      reader_.read({&range, 1}, {&bundles_[side], 1}, threads_);
       (side == 0 ? chain_of(side).emplace_front() : chain_of(side).emplace_back()).range = range;
       moved.push_back(side);
     }
     parallel_for(moved.size(), threads_, [&](std::size_t n) {
       Slice& slice = outer(moved[n]);
-      slice = Slice(slice.range, timeline_.time(slice.range), runs_[moved[n]], pattern_);
+      slice = Slice(slice.range, timeline_.time(slice.range), bundles_[moved[n]], pattern_);
     });
     return moved;
   }
@@ -334,7 +334,7 @@ class Aligner {
   }
 
   Footage& footage_;
-  RunReader& reader_;
+  BundleReader& reader_;
   const Timeline& timeline_;
   const Responses& responses_;
   const SensorPattern& pattern_;
@@ -357,7 +357,7 @@ class Aligner {
   FrameMerger merger_;
   /// The ranges, times and flows of the anchor and the slices next to it.
   Chain nearest_;
-  std::array<Run, 2> runs_;
+  std::array<Bundle, 2> bundles_;
 };
 
 }  // namespace

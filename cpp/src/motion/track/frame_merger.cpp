@@ -8,21 +8,21 @@ namespace qishdr::detail {
 
 void FrameMerger::add(const Chain& chain, std::size_t n, FrameRange frames,
                       const Followers& followers, const Plane& trust, Merge& merge) {
-  const auto flow_of = [&](FrameRange run) { return flow_at(chain, n, timeline_.time(run)); };
+  const auto flow_of = [&](FrameRange bundle) { return flow_at(chain, n, timeline_.time(bundle)); };
   Flow moved = flow_of({frames.end - 1, frames.end});
   moved.add(flow_of({frames.first, frames.first + 1}), -1);
-  const std::size_t count = runs_for(frames, moved.quantile(0.97));
-  for (std::size_t first = 0; first < count; first += runs_.size()) {
-    const std::size_t size = std::min(runs_.size(), count - first);
+  const std::size_t count = bundles_for(frames, moved.quantile(0.97));
+  for (std::size_t first = 0; first < count; first += bundles_.size()) {
+    const std::size_t size = std::min(bundles_.size(), count - first);
     std::vector<FrameRange> ranges(size);
     std::vector<Flow> flows(size);
-    std::vector<AlignedRun> aligned(size);
+    std::vector<AlignedBundle> aligned(size);
     parallel_for(size, threads_, [&](std::size_t i) {
       ranges[i] = frames.part(first + i, count);
       flows[i] = flow_of(ranges[i]);
-      aligned[i] = {&runs_[i], &flows[i], &trust};
+      aligned[i] = {&bundles_[i], &flows[i], &trust};
     });
-    reader_.read(ranges, runs_, threads_);
+    reader_.read(ranges, bundles_, threads_);
     merge.add(aligned, followers, reader_.gains(), threads_);
   }
 }

@@ -1,4 +1,4 @@
-// Reads a slice's frames again, and warps them in runs that are short enough to be sharp.
+// Reads a slice's frames again, and warps them in bundles that are short enough to be sharp.
 #pragma once
 
 #include <array>
@@ -9,7 +9,7 @@ namespace qishdr::detail {
 
 class FrameMerger {
  public:
-  FrameMerger(RunReader& reader, const Timeline& timeline, int threads)
+  FrameMerger(BundleReader& reader, const Timeline& timeline, int threads)
       : reader_(reader), timeline_(timeline), threads_(threads) {}
 
   /// Adds `frames`, which lie in slice n of the chain, to a fine merge.
@@ -17,10 +17,10 @@ class FrameMerger {
            const Plane& trust, Merge& merge);
 
  private:
-  RunReader& reader_;
+  BundleReader& reader_;
   const Timeline& timeline_;
   int threads_;
-  std::array<Run, 6> runs_;
+  std::array<Bundle, 6> bundles_;
 };
 
 }  // namespace qishdr::detail

@@ -10,31 +10,31 @@
 namespace qishdr::detail {
 namespace {
 
-constexpr std::size_t most_runs = 12;
-/// The squares, in variances, that the runs' shifts must have on average. Noise gives under 1.
+constexpr std::size_t most_bundles = 12;
+/// The squares, in variances, that the bundles' shifts must have on average. Noise gives under 1.
 constexpr float plain_stray = 3;
 
-/// What one level of each run says of its shift.
-float stray_of(std::span<const Evidence> runs) {
+/// What one level of each bundle says of its shift.
+float stray_of(std::span<const Evidence> bundles) {
   // Motion that keeps its speed is no jitter, so a line through time is taken away.
-  const auto lag = [&](std::size_t n) { return float(n) - 0.5F * float(runs.size() - 1); };
+  const auto lag = [&](std::size_t n) { return float(n) - 0.5F * float(bundles.size() - 1); };
   std::vector<Shift> shifts;
   Shift mean, slope;
   float spread = 0;
-  for (std::size_t n = 0; n < runs.size(); ++n) {
-    shifts.push_back(runs[n].information.solve(runs[n].pull, 0.05F));
-    mean = mean + shifts[n] * (1 / static_cast<float>(runs.size()));
+  for (std::size_t n = 0; n < bundles.size(); ++n) {
+    shifts.push_back(bundles[n].information.solve(bundles[n].pull, 0.05F));
+    mean = mean + shifts[n] * (1 / static_cast<float>(bundles.size()));
     slope = slope + shifts[n] * lag(n);
     spread += lag(n) * lag(n);
   }
   float squares = 0;
   float firmness = 0;
-  for (std::size_t n = 0; n < runs.size(); ++n) {
+  for (std::size_t n = 0; n < bundles.size(); ++n) {
     const Shift left = shifts[n] - mean - slope * (lag(n) / spread);
-    squares += left.dot(runs[n].information * left);
-    firmness += 0.5F * (runs[n].information.xx + runs[n].information.yy);
+    squares += left.dot(bundles[n].information * left);
+    firmness += 0.5F * (bundles[n].information.xx + bundles[n].information.yy);
   }
-  const auto freedom = static_cast<float>(2 * (runs.size() - 2));
+  const auto freedom = static_cast<float>(2 * (bundles.size() - 2));
   return squares > plain_stray * freedom ? std::sqrt((squares - freedom) / firmness) : 0;
 }
 
@@ -44,21 +44,21 @@ float find_jitter(Footage& footage, const Chain& near, std::size_t at, std::size
                   Forecast& forecast, int threads) {
   const Timeline& timeline = footage.timeline;
   const FrameRange all = {near.front().range.first, near.back().range.end};
-  std::vector<FrameRange> ranges = timeline.slices_round(at, length, most_runs);
-  std::erase_if(ranges, [&](FrameRange run) { return (run & all).size() < run.size(); });
+  std::vector<FrameRange> ranges = timeline.slices_round(at, length, most_bundles);
+  std::erase_if(ranges, [&](FrameRange bundle) { return (bundle & all).size() < bundle.size(); });
   if (ranges.size() < 5) return 0;
 
   // A sharp level sees a small shift, and a coarse one a large shift in little light.
   std::array<std::vector<Evidence>, 2> evidence;
   evidence.fill(std::vector<Evidence>(ranges.size()));
-  std::array<Run, 4> runs;
-  std::array<Slice, runs.size()> slices;
-  for (std::size_t first = 0; first < ranges.size(); first += runs.size()) {
-    const std::size_t count = std::min(runs.size(), ranges.size() - first);
-    footage.reader.read({&ranges[first], count}, runs, threads);
+  std::array<Bundle, 4> bundles;
+  std::array<Slice, bundles.size()> slices;
+  for (std::size_t first = 0; first < ranges.size(); first += bundles.size()) {
+    const std::size_t count = std::min(bundles.size(), ranges.size() - first);
+    footage.reader.read({&ranges[first], count}, bundles, threads);
     parallel_for(count, threads, [&](std::size_t i) {
       const FrameRange range = ranges[first + i];
-      slices[i] = Slice(range, timeline.time(range), runs[i], footage.pattern);
+      slices[i] = Slice(range, timeline.time(range), bundles[i], footage.pattern);
       const auto is_before = [&](const Slice& one) { return one.range.end <= range.first; };
       const auto n = static_cast<std::size_t>(std::ranges::count_if(near, is_before));
       slices[i].flow = flow_at(near, n, slices[i].time);

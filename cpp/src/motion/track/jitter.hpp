@@ -7,9 +7,9 @@
 
 namespace qishdr::detail {
 
-/// How far short runs of frames round the instant stray from the flow of their slices, as a root
+/// How far short bundles of frames round the instant stray from the flow of their slices, as a root
 /// mean square in coarse pixels. It is 0 if noise explains that. `near` needs only the ranges,
-/// times and flows of the slices, and `length` is the number of frames in a run.
+/// times and flows of the slices, and `length` is the number of frames in a bundle.
 float find_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
                   Forecast& forecast, int threads);
 

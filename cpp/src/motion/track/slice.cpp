@@ -4,11 +4,12 @@
 
 namespace qishdr::detail {
 
-Slice::Slice(FrameRange frame_range, double mean_time, const Run& run, const SensorPattern& pattern)
-    : Slice(frame_range, mean_time, pattern.coarsened(run)) {}
+Slice::Slice(FrameRange frame_range, double mean_time, const Bundle& bundle,
+             const SensorPattern& pattern)
+    : Slice(frame_range, mean_time, pattern.coarsened(bundle)) {}
 
-Slice::Slice(FrameRange frame_range, double mean_time, Run coarse_run)
-    : range(frame_range), time(mean_time), coarse(std::move(coarse_run)) {
+Slice::Slice(FrameRange frame_range, double mean_time, Bundle coarse_bundle)
+    : range(frame_range), time(mean_time), coarse(std::move(coarse_bundle)) {
   levels.push_back(total_of(coarse));
   while (std::min(levels.back().height(), levels.back().width()) >= 3 * patch_side) {
     levels.push_back(halved(levels.back()));
@@ -26,8 +27,8 @@ Slice::Slice(FrameRange frame_range, double mean_time, Run coarse_run)
 }
 
 void Slice::add_to(Merge& coarse_merge, int threads) const {
-  const AlignedRun run = {&coarse, &flow, &trust};
-  coarse_merge.add({&run, 1}, {}, {}, threads);
+  const AlignedBundle bundle = {&coarse, &flow, &trust};
+  coarse_merge.add({&bundle, 1}, {}, {}, threads);
 }
 
 void Slice::rebase_evidence(const Affine& base) {

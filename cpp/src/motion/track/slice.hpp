@@ -11,10 +11,11 @@ namespace qishdr::detail {
 
 struct Slice {
   Slice() = default;
-  /// `run` holds the sums of the frames, at the planes' own resolution.
-  Slice(FrameRange frame_range, double mean_time, const Run& run, const SensorPattern& pattern);
-  /// `coarse_run` holds coarse sums that are flattened and extended.
-  Slice(FrameRange frame_range, double mean_time, Run coarse_run);
+  /// `bundle` holds the sums of the frames, at the planes' own resolution.
+  Slice(FrameRange frame_range, double mean_time, const Bundle& bundle,
+        const SensorPattern& pattern);
+  /// `coarse_bundle` holds coarse sums that are flattened and extended.
+  Slice(FrameRange frame_range, double mean_time, Bundle coarse_bundle);
 
   void add_to(Merge& coarse_merge, int threads) const;
   /// Notes that the nodes' own motion is now measured from `base` further on.
@@ -24,7 +25,7 @@ struct Slice {
 
   FrameRange range;
   double time = 0;
-  Run coarse;
+  Bundle coarse;
   /// The sum over all exposures and colours, coarse and then halved again and again.
   std::vector<Plane> levels;
 

@@ -13,7 +13,18 @@ from . import names
 
 #: Gives the contents of each file, or of each set of files that belong together, in time order.
 _Describe = Callable[[Sequence[Path], Options], list[Contents]]
-_ALWAYS = ("format", "select", "frame_range", "crop", "summed", "binary", "gain", "offset", "bayer")
+_ALWAYS = (
+    "format",
+    "select",
+    "frame_range",
+    "lost",
+    "crop",
+    "summed",
+    "binary",
+    "gain",
+    "offset",
+    "bayer",
+)
 _PACKING = ("packed", "width", "bit_order")
 _ARRAY = ("frame_axis", *_PACKING)
 _CONTAINER = ("dataset", *_ARRAY)

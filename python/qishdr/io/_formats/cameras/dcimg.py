@@ -58,12 +58,12 @@ def describe(path: Path, options: Options) -> Series:
             frames, displaced = _new_layout(path, file, session, version, options)
         else:
             raise ValueError(f"its DCIMG version, {version:#x}, is unknown")
-    doubts = []
+    findings = []
     if sessions > 1:
-        doubts.append(f"it holds {sessions} recording sessions, of which only the first is read")
+        findings.append(f"it holds {sessions} recording sessions, of which only the first is read")
     elif total > frames.shape[0] and options.frame_range is None:
-        doubts.append(f"it claims {total:,} frames, but its session has only {frames.shape[0]:,}")
-    described: dict[str, Any] = {"axes": ("time", "y", "x"), "packing": False, "doubts": doubts}
+        findings.append(f"it claims {total:,} frames, but its session has only {frames.shape[0]:,}")
+    described: dict[str, Any] = {"axes": ("time", "y", "x"), "packing": False, "findings": findings}
     if displaced is None:
         return frames.series(**described)
     storage = _Mended(frames, displaced)

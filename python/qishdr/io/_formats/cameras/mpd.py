@@ -37,7 +37,7 @@ _FIELDS = {
     "gates": ("<u2", 203),
     "wavelength_sweep": ("u1", 300),
 }
-_FLAG_DOUBTS = {
+_FLAG_FINDINGS = {
     "dead_time_corrected": (
         "the camera corrected it for dead time, so its values are not raw counts, and a sensor "
         "with a dead time would correct them twice"
@@ -67,13 +67,13 @@ def describe(path: Path, options: Options) -> Series:
     gates = max(header["gates"], 1) if header["flim"] else 1
     frame_shape = (gates, header["counters"], *_image_shape(header))
     frame_bytes = math.prod(frame_shape) * dtype.itemsize
-    frames, doubts = _count_frames(path, header["frames"], gates, frame_bytes, options)
+    frames, findings = _count_frames(path, header["frames"], gates, frame_bytes, options)
 
-    doubts += _doubts(header, options)
+    findings += _findings(header, options)
     if is_signed:
-        doubts.append("its first two counters count up and down, so they hold differences")
+        findings.append("its first two counters count up and down, so they hold differences")
     if gates > 1 and frames == 1 and "gate" not in options.selection:
-        doubts.append(f"its {gates} FLIM gates are read as frames; choose one with select")
+        findings.append(f"its {gates} FLIM gates are read as frames; choose one with select")
     sizes = dict(zip(("time", "gate", "channel", "y", "x"), (frames, *frame_shape), strict=True))
     if gates == 1:
         del sizes["gate"]
@@ -82,7 +82,7 @@ def describe(path: Path, options: Options) -> Series:
         axes=tuple(sizes),
         packing=False,
         stated_exposures=np.array(seconds or math.nan),
-        doubts=doubts,
+        findings=findings,
     )
 
 
@@ -125,7 +125,7 @@ def _image_shape(header: _Header) -> tuple[int, int]:
 def _count_frames(
     path: Path, stated: int, gates: int, frame_bytes: int, options: Options
 ) -> tuple[int, list[str]]:
-    """Also gives any doubt about the number."""
+    """Also gives any finding about the number."""
     size = path.stat().st_size - _HEADER_BYTES
     held = size // frame_bytes
     if stated == 0:
@@ -137,18 +137,18 @@ def _count_frames(
     return frames_to_read(claimed, held, options), []
 
 
-def _doubts(header: _Header, options: Options) -> list[str]:
-    doubts = [doubt for flag, doubt in _FLAG_DOUBTS.items() if header[flag]]
+def _findings(header: _Header, options: Options) -> list[str]:
+    findings = [finding for flag, finding in _FLAG_FINDINGS.items() if header[flag]]
     summed = header["summed"]
     if summed > 1 and options.summed != summed:
         each = describe_duration(header["ticks"] * _TICK_SECONDS)
-        doubts.append(
+        findings.append(
             f"the camera summed {summed} frames of {each} into each image; give summed={summed} "
             f"(--summed {summed}) with the exposure of one frame"
         )
     if header["pixels"] > _ROW and _image_shape(header)[1] != _ROW:
-        doubts.append(
+        findings.append(
             f"it states rows of {header['columns']} pixels, but MPD's own reader takes rows of "
             f"{_ROW}; check the image"
         )
-    return doubts
+    return findings

@@ -32,13 +32,13 @@ def describe(side: int, path: Path, options: Options) -> Series:
     if _is_sparse(path):
         return describe_sparse(side, path, options)
     array = raw.whole_frames(path, (side, side // 8), np.dtype(np.uint8), options)
-    doubts = []
+    findings = []
     if raw.ends_stream(path) and _seems_multi_bit(path):
-        doubts.append(
+        findings.append(
             "it is read as 1-bit frames, but its bytes look like counts; for a multi-bit stream, "
             "give shape (--shape) and dtype (--dtype)"
         )
-    return _as_bits(array.series(doubts=doubts))
+    return _as_bits(array.series(findings=findings))
 
 
 def describe_sparse(side: int, path: Path, options: Options) -> Series:

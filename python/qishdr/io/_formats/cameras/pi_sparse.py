@@ -31,7 +31,7 @@ def describe(side: int, path: Path, options: Options) -> Series:
         # Here a marker starts each frame, so the first one ends none.
         words = FileArray(path, _WORD.itemsize, (count - 1,), _WORD)
     ended = np.cumsum([0, *_count_markers(words, marker)])
-    frames, doubts = int(ended[-1]) + is_open_ended, []
+    frames, findings = int(ended[-1]) + is_open_ended, []
     if is_open_ended and first != marker and frames == 1:
         raise ValueError(
             f"it holds pixel indices (the sparse variant), but no {marker} to end a frame"
@@ -39,7 +39,7 @@ def describe(side: int, path: Path, options: Options) -> Series:
     reaches_end = options.frame_range is None or options.frame_range[1] >= frames
     is_cut = path.stat().st_size % _WORD.itemsize != 0
     if is_open_ended and reaches_end and (is_cut or first != marker):
-        doubts.append(
+        findings.append(
             "no marker ends its last sparse frame, which may be cut off; to leave it out, give "
             "frame_range (--frame-range)"
         )
@@ -51,7 +51,7 @@ def describe(side: int, path: Path, options: Options) -> Series:
         lambda: nullcontext(storage),
         chunks=(1, side, side // 8),
         parallel=True,
-        doubts=doubts,
+        findings=findings,
     )
 
 

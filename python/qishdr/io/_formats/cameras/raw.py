@@ -26,16 +26,16 @@ def describe(path: Path, options: Options) -> Series:
     if options.width not in (None, width):
         raise ValueError(f"width is {options.width}, but shape says {width}")
     stored = (height, (width + 7) // 8 if options.packed else width, *channels)
-    array, doubts = whole_frames(path, stored, dtype, options), []
+    array, findings = whole_frames(path, stored, dtype, options), []
     if not (options.dtype or options.packed or channels) and _seems_16_bit(path, options):
-        doubts.append(
+        findings.append(
             "it is read as uint8, but every other byte is nearly dark, as in 16-bit counts; "
             "give dtype (--dtype)"
         )
     return array.series(
         axes=("time", "y", "x", "colour")[: 1 + len(stored)],
         packing=Packing(options.bit_order, width) if options.packed else False,
-        doubts=doubts,
+        findings=findings,
     )
 
 

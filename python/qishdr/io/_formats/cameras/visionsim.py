@@ -54,9 +54,9 @@ def describe(paths: Sequence[Path], options: Options) -> list[Contents]:
         folder = path if path.is_dir() else path.parent
         with naming(folder / VISIONSIM_INDEX):
             shared, frames = _read_index(folder / VISIONSIM_INDEX)
-            doubts = _doubts(shared | frames[0] if frames else shared, options)
+            findings = _findings(shared | frames[0] if frames else shared, options)
             for part in _describe_set(folder, shared, frames, options):
-                series = [replace(one, doubts=[*one.doubts, *doubts]) for one in part.series]
+                series = [replace(one, findings=[*one.findings, *findings]) for one in part.series]
                 contents.append(replace(part, series=series))
     return contents
 
@@ -199,7 +199,7 @@ def _check_shard(sizes: tuple[int, ...], span: _Span) -> None:
             raise ValueError(f"its frames have {found}, but {key} is {stated}")
 
 
-def _doubts(keys: _Keys, options: Options) -> list[str]:
+def _findings(keys: _Keys, options: Options) -> list[str]:
     summed = keys.get("bitplanes", 1)
     if summed == 1 or options.summed > 1:
         return []

@@ -46,9 +46,9 @@ def contents(
     rivals = [one.name for one in nested if len(one.shape) >= 3]
     if name is None and not _has_usual_cube(everything):
         if len(cubes) == 1 and rivals:
-            offered = [_doubted(cubes[0], f"it also holds {listed(rivals)}")]
+            offered = [_with_finding(cubes[0], f"it also holds {listed(rivals)}")]
         if suspects:
-            offered = [_doubted(one, listed(suspects)) for one in offered]
+            offered = [_with_finding(one, listed(suspects)) for one in offered]
     return Contents(path, offered, "dataset", unread)
 
 
@@ -56,10 +56,10 @@ def _has_usual_cube(series: Sequence[Series]) -> bool:
     return any(one.name in USUAL_DATASETS and len(one.shape) >= 3 for one in series)
 
 
-def _doubted(series: Series, reason: str) -> Series:
+def _with_finding(series: Series, reason: str) -> Series:
     """`series`, with a warning that it may not be the frames."""
-    doubt = f"{series.name} is read as the frames, but {reason}; choose with dataset (--dataset)"
-    return replace(series, doubts=(*series.doubts, doubt))
+    finding = f"{series.name} is read as the frames, but {reason}; choose with dataset (--dataset)"
+    return replace(series, findings=(*series.findings, finding))
 
 
 def listed(names: Sequence[str]) -> str:

@@ -34,7 +34,7 @@ def describe(path: Path, options: Options) -> Contents:
     groups: dict[tuple[str, tuple[int, ...]], list[Image]] = {}
     found, missing = read_images(path)
     # Programs that copy some extensions to a new file often keep the old count.
-    doubts = [f"it lacks {missing:,} of the extensions that NEXTEND counts, so it may be cut off"]
+    findings = [f"it lacks {missing:,} of the extensions that NEXTEND counts, so it may be cut off"]
     for image in found:
         groups.setdefault((_kind(image), image.shape), []).append(image)
     series: dict[str, Series] = {}
@@ -42,7 +42,7 @@ def describe(path: Path, options: Options) -> Contents:
         name = images[0].name
         if not name or name in series:
             name = f"HDU{images[0].number}"
-        series[name] = _series(path, name, images, doubts if missing else [])
+        series[name] = _series(path, name, images, findings if missing else [])
     return Contents(path, list(series.values()), "dataset")
 
 
@@ -52,7 +52,7 @@ def _kind(image: Image) -> str:
     return "" if letters in _FRAME_NAMES else letters
 
 
-def _series(path: Path, name: str, images: Sequence[Image], doubts: list[str]) -> Series:
+def _series(path: Path, name: str, images: Sequence[Image], findings: list[str]) -> Series:
     first, is_single = images[0], len(images) == 1
     shape = first.shape if is_single else (len(images), *first.shape)
     dtype = np.result_type(*{image.scale.dtype for image in images})
@@ -66,7 +66,7 @@ def _series(path: Path, name: str, images: Sequence[Image], doubts: list[str]) -
         axes=_axes(images),
         packing=False,
         stated_exposures=exposures.reshape(-1, *(1 for _ in shape[1:])),
-        doubts=doubts + _doubts(images),
+        findings=findings + _findings(images),
     )
     if is_single and is_plain and first.holds_plain_bytes:
         return described(path, shape, dtype, FileArray(path, first.offset, shape, dtype).open)
@@ -118,7 +118,7 @@ def _axes(images: Sequence[Image]) -> tuple[str, ...] | None:
     return ("extension" if "time" in own else "time", *own)
 
 
-def _doubts(images: Sequence[Image]) -> list[str]:
+def _findings(images: Sequence[Image]) -> list[str]:
     first, last = images[0], images[-1]
     if not _kind(first) or first.name == last.name or len(first.shape) > 2:
         return []

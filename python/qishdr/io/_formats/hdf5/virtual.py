@@ -39,9 +39,9 @@ def series_of(path: Path, key: Any, dataset: Any, frame_axis: int, depth: int = 
     if len(mappings) < len(links):
         _require_complete(links)
         mapped = sum(link.target.get_select_npoints() for link, _ in links)
-        doubts = ["part of it has no virtual source, and is read as its fill value"]
+        findings = ["part of it has no virtual source, and is read as its fill value"]
         opener = partial(_open_whole, address, Watch(path, files))
-        return described(opener, doubts=doubts * (mapped < math.prod(shape)))
+        return described(opener, findings=findings * (mapped < math.prod(shape)))
     held = [mapping.held() for mapping in mappings]
     lost = [
         mapping.name

@@ -74,7 +74,7 @@ def _joined_images(found: Variables, dataset: str | None) -> Iterator[Series]:
             continue
         dtype = np.result_type(*{one.dtype for one in images})
         is_doubtful = dataset is None and len(images) <= _FEW_IMAGES
-        doubt = (
+        finding = (
             f"the {count} images of {container} are read as frames; "
             f'to read one, give dataset="{images[0].name}" (--dataset)'
         )
@@ -86,7 +86,7 @@ def _joined_images(found: Variables, dataset: str | None) -> Iterator[Series]:
             container + field,
             axes=("time", "x", "y"),
             chunks=(1, *shape),
-            doubts=[doubt] if is_doubtful and len(images) > 1 else [],
+            findings=[finding] if is_doubtful and len(images) > 1 else [],
         )
 
 

@@ -49,7 +49,7 @@ def describe(paths: Sequence[Path], options: Options) -> list[Contents]:
         depths=frozenset(kind.depth for kind in kinds),
         stated_exposures=stated.reshape(*files.shape, *(1 for _ in shape)),
         files=paths,
-        doubts=_doubts(kinds, files, options),
+        findings=_findings(kinds, files, options),
     )
     return [Contents(paths[0], [series])]
 
@@ -107,19 +107,19 @@ def _written(files: NDArray[np.int64], shape: tuple[int, ...]) -> NDArray[np.int
     return np.array([[(0, count), (gate, gate + 1), *image] for gate, count in enumerate(counts)])
 
 
-def _doubts(kinds: Sequence[Picture], files: NDArray[np.int64], options: Options) -> list[str]:
-    doubts = []
+def _findings(kinds: Sequence[Picture], files: NDArray[np.int64], options: Options) -> list[str]:
+    findings = []
     if any(kind.has_palette and not kind.has_grey_palette for kind in kinds):
-        doubts.append(
+        findings.append(
             "it has a colour palette, whose colours are read as counts; if the indices are the "
             "counts, save it as grey"
         )
     if files.ndim == 2 and len(files) == 1 and "gate" not in options.selection:
-        doubts.append(
+        findings.append(
             f"its {files.shape[1]} gate steps are read as frames; to read one, give "
             'select={"gate": 0} (--select gate=0)'
         )
-    return doubts
+    return findings
 
 
 def _decode(path: Path, picture: Picture, shape: tuple[int, ...]) -> NDArray[Any]:

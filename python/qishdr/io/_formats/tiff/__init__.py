@@ -82,11 +82,11 @@ def _noting_others(found: FileSet, request: Request) -> FileSet:
     given = sum(path in request.files for path in used)
     if not 1 < given < len(used):
         return found
-    doubt = (
+    finding = (
         f"all {len(used):,} files of its set are read, though {given:,} were given; "
         "to read a part, give frame_range or select"
     )
-    return found._replace(grids=[grid.doubted(doubt) for grid in found.grids])
+    return found._replace(grids=[grid.with_findings(finding) for grid in found.grids])
 
 
 def _is_frame(found: FileSet) -> bool:
@@ -111,13 +111,13 @@ def _sequence(group: Iterator[tuple[Path, FileSet]]) -> tuple[Path, FileSet]:
     """Files of one frame each, as one series."""
     images: list[Any] = []
     exposures: list[float] = []
-    doubts: dict[str, None] = {}
+    findings: dict[str, None] = {}
     for _, found in group:
         grid = found.grids[0]
         images.append(grid.images[0].item())
         exposures.append(math.nan if grid.exposures is None else grid.exposures[0])
-        doubts |= dict.fromkeys(grid.doubts)
-    frames = Grid({"time": len(images)}, np.array(images, IMAGE), doubts=list(doubts))
+        findings |= dict.fromkeys(grid.findings)
+    frames = Grid({"time": len(images)}, np.array(images, IMAGE), findings=list(findings))
     if not np.isnan(exposures).all():
         frames = replace(frames, exposures=np.array(exposures))
     files = list(frames.images["path"])

@@ -23,14 +23,14 @@ class Grid:
     exposures: NDArray[np.float64] | None = None
     name: str = ""
     gap_cause: str = "were never written"
-    doubts: Sequence[str] = ()
+    findings: Sequence[str] = ()
 
     @property
     def size(self) -> int:
         return math.prod(self.axes.values())
 
-    def doubted(self, *doubts: str) -> "Grid":
-        return replace(self, doubts=(*self.doubts, *doubts))
+    def with_findings(self, *findings: str) -> "Grid":
+        return replace(self, findings=(*self.findings, *findings))
 
     def arranged(self, places: NDArray[np.int64]) -> "Grid":
         """With its images at `places`, in any order. Of two at one place, the later is kept."""
@@ -43,7 +43,9 @@ class Grid:
             exposures=None if self.exposures is None else self.exposures[kept],
         )
         if lost := len(places) - len(kept):
-            return grid.doubted(f"{lost:,} of its images are left out, as later ones replace them")
+            return grid.with_findings(
+                f"{lost:,} of its images are left out, as later ones replace them"
+            )
         return grid
 
     def keeping(self, is_kept: NDArray[np.bool_], gap_cause: str) -> "Grid":

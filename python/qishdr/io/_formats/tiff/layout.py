@@ -76,7 +76,7 @@ class Layout:
     is_thumbnail: bool = False
     #: The grey of each index, if it has a palette that must be applied.
     greys: bytes | None = None
-    doubt: str | None = None
+    finding: str | None = None
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
@@ -127,7 +127,7 @@ def layout(tags: tuple[tuple[int, str, bytes], ...], writer: Writer) -> Layout:
     is_coded = any(first.get(t, 1) != 1 for t in (Tag.COMPRESSION, Tag.PREDICTOR, Tag.FILL_ORDER))
     is_whole = set(all_bits) in ({8}, {16}, {32}, {64}) or bits == samples == 1
     is_in_rows = Tag.TILE_WIDTH not in first and not (is_planar and depth > 1)
-    greys, doubt = _meaning(photometric, lists.get(Tag.PALETTE, []), writer)
+    greys, finding = _meaning(photometric, lists.get(Tag.PALETTE, []), writer)
     return Layout(
         height,
         width,
@@ -142,7 +142,7 @@ def layout(tags: tuple[tuple[int, str, bytes], ...], writer: Writer) -> Layout:
         is_thumbnail=bool(first.get(Tag.NEW_SUBFILE_TYPE, 0) & _REDUCED_OR_MASK)
         or first.get(Tag.SUBFILE_TYPE) == 2,
         greys=greys,
-        doubt=doubt,
+        finding=finding,
     )
 
 
@@ -194,5 +194,5 @@ def _meaning(
     if is_ramp or (greys == indices).all():
         return None, None
     is_certain = ((greys == indices) | (greys == 0) | (greys == 255)).all()
-    doubt = "its values are the greys of its palette; if the indices are counts, save it as grey"
-    return greys.astype(np.uint8).tobytes(), None if is_certain else doubt
+    finding = "its values are the greys of its palette; if the indices are counts, save it as grey"
+    return greys.astype(np.uint8).tobytes(), None if is_certain else finding

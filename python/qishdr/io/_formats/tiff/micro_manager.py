@@ -71,12 +71,12 @@ def file_set(file: File, request: Request, others: Collection[Path] = ()) -> Fil
         raise DamageError("it holds no whole image")
     wanted = _wanted(images, columns, request)
     grid = Grid(
-        {}, images[wanted], exposures=np.array(capture.exposures)[wanted], doubts=capture.doubts
+        {}, images[wanted], exposures=np.array(capture.exposures)[wanted], findings=capture.findings
     )
     grid = placed(grid, {axis: one[wanted] for axis, one in columns.items()}, request.selection)
     planned, held = summary.get("Frames"), grid.axes["time"]
-    if isinstance(planned, int) and planned > held and not capture.doubts:
-        grid = grid.doubted(
+    if isinstance(planned, int) and planned > held and not capture.findings:
+        grid = grid.with_findings(
             f"it holds {held:,} of the {planned:,} frames that were planned, and those are read; "
             "the others were never written, or their file is missing"
         )
@@ -90,7 +90,7 @@ class _Capture:
         self.table = Table()
         self.parts: list[Images] = []
         self.exposures: list[float] = []
-        self.doubts: list[str] = []
+        self.findings: list[str] = []
 
     def add(self, file: File) -> bool:
         """Whether its images have places. After a crash, its last link leads nowhere."""
@@ -106,7 +106,7 @@ class _Capture:
                 self.exposures.append(exposure(notes))
         self.parts.append(pages.images[np.array(is_placed, bool)])
         if listed or pages.is_cut or not all(is_placed):
-            self.doubts.append(
+            self.findings.append(
                 f"{file.path.name} is cut off or was never closed; its {sum(is_placed):,} whole "
                 "images are read"
             )
@@ -197,7 +197,7 @@ def separate_images(frames: Grid) -> Grid:
         return frames
     grid = placed(frames, ranks, ())
     if len(grid.images) < len(frames.images):
-        return frames.doubted(
+        return frames.with_findings(
             "the channels, planes and positions of several runs are all read as frames; "
             "read each run apart"
         )

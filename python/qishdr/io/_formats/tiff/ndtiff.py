@@ -56,7 +56,7 @@ def file_set(file: File, request: Request) -> FileSet | None:
         return micro_manager.file_set(file, request, rows)
 
     exposures, is_there = np.full(len(index.images), math.nan), np.zeros(len(index.images), bool)
-    doubts = []
+    findings = []
     for member, own in rows.items():
         if not member.is_file():
             continue
@@ -67,13 +67,13 @@ def file_set(file: File, request: Request) -> FileSet | None:
                 if offset + size <= opened.size:
                     exposures[row] = micro_manager.exposure(opened.read(offset, size))
             if _holds_more(opened, max(sum(index.notes[row]) for row in own)):
-                doubts.append(
+                findings.append(
                     f"{_INDEX} lacks the last images of {member.name}, so they are left out; "
                     "to read them, move the index away"
                 )
     if not is_there.any():
         raise DamageError("it holds no whole image")
-    grid = Grid({}, index.images, exposures=exposures, doubts=doubts)
+    grid = Grid({}, index.images, exposures=exposures, findings=findings)
     grid = placed(grid, index.table.columns(), request.selection)
     return FileSet([_without_lost(grid, index.images[~is_there])], list(rows))
 

@@ -28,18 +28,18 @@ def from_tiff(path: Path, xml: bytes, pages: Pages, request: Request) -> FileSet
     if not request.picks_position and lists_lone_pages(xml, len(pages.images)):
         grids = in_file_order(pages.images)
         if len(grids) == 1:
-            return FileSet([_doubted_as_frames(grids[0])], [path])
+            return FileSet([_as_uncertain_frames(grids[0])], [path])
     document = Document(xml)
     files = _Files(path, document, {path: pages.images})
     if document.master is not None:
         master = beside(path, document.master)
         if not master.is_file():
-            doubt = (
+            finding = (
                 f"its axes are described in {master.name}, which is missing, so its pages are all "
                 "read as frames, even if they are channels or planes"
             )
             grids = in_file_order(pages.full().images)
-            return FileSet([grid.doubted(doubt) for grid in grids], [path])
+            return FileSet([grid.with_findings(finding) for grid in grids], [path])
         with naming(master):
             files = _Files(master, Document(_xml_of(master)), {path: pages.images})
     found = _file_set(files, request)
@@ -121,8 +121,8 @@ def _file_set(files: _Files, request: Request) -> FileSet | None:
         return None
     grids = _with_unlisted_pages(grids, [files.pages(path) for path in members])
     if files.strangers:
-        doubt = f"{files.strangers[0].name} is read as part of its set, but has another UUID"
-        grids = [grid.doubted(doubt) for grid in grids]
+        finding = f"{files.strangers[0].name} is read as part of its set, but has another UUID"
+        grids = [grid.with_findings(finding) for grid in grids]
     return FileSet(_with_stand_ins(grids), list(dict.fromkeys([*members, files.master])))
 
 
@@ -165,11 +165,11 @@ def _lone_images(images: Sequence[Image], files: _Files) -> list[Grid]:
     spans = [Span(*image.spans[0][:2], place, 1) for place, image in enumerate(images)]
     exposures = {n: image.exposures[0] for n, image in enumerate(images) if 0 in image.exposures}
     grid = _grid(Image("", {"time": len(images)}, spans, exposures), files)
-    return [_doubted_as_frames(grid)] if len(by_shape(grid.images)) == 1 else []
+    return [_as_uncertain_frames(grid)] if len(by_shape(grid.images)) == 1 else []
 
 
-def _doubted_as_frames(grid: Grid) -> Grid:
-    return grid.doubted(
+def _as_uncertain_frames(grid: Grid) -> Grid:
+    return grid.with_findings(
         f"its {grid.size:,} series of one image each are read as frames; if they are stage "
         'positions, choose one with select={"series": 0} (--select series=0)'
     )
@@ -185,11 +185,15 @@ def _with_unlisted_pages(grids: list[Grid], files: Sequence[Images]) -> list[Gri
     pages = pages[[one.shape in shapes and not one.is_thumbnail for one in pages["layout"]]]
     if len(pages) <= listed:
         return grids
-    first, doubt = grids[0], f"its OME-XML lists {listed:,} of its {len(pages):,} pages"
+    first, finding = grids[0], f"its OME-XML lists {listed:,} of its {len(pages):,} pages"
     is_lone = len(grids) == len(files) == 1 and first.size == max(first.axes.values())
     if is_lone and np.array_equal(first.images["directory"], pages["directory"][: first.size]):
-        return [Grid({"time": len(pages)}, pages).doubted(f"{doubt}, but all are read as frames")]
-    return [grid.doubted(f"{doubt}; the others are left out") for grid in grids]
+        return [
+            Grid({"time": len(pages)}, pages).with_findings(
+                f"{finding}, but all are read as frames"
+            )
+        ]
+    return [grid.with_findings(f"{finding}; the others are left out") for grid in grids]
 
 
 def _with_stand_ins(grids: list[Grid]) -> list[Grid]:

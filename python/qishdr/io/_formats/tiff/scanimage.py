@@ -21,12 +21,12 @@ def with_channels(frames: Grid, notes: bytes) -> Grid:
     times, rest = divmod(frames.size, channels)
     if channels > 1 and times:
         axes = {"time": times, "channel": channels}
-        frames = Grid(axes, frames.images[: times * channels], doubts=frames.doubts)
+        frames = Grid(axes, frames.images[: times * channels], findings=frames.findings)
         if rest:
-            frames = frames.doubted("its last frame lacks some channels, and is left out")
+            frames = frames.with_findings("its last frame lacks some channels, and is left out")
     slices = _SLICES.search(notes)
     if times > 1 and slices and int(slices[1]) > 1 and not _STACK_IS_OFF.search(notes):
-        return frames.doubted(
+        return frames.with_findings(
             f"ScanImage was set to {int(slices[1])} slices, which are all read as frames; "
             "choose the frames of one with frame_range, or with a slice of the burst"
         )

@@ -19,7 +19,7 @@ _LETTERS = {"T": "time", "C": "channel", "Z": "z", "R": "position", "P": "phase"
 _LETTERS |= {"H": "lifetime", "E": "wavelength", "M": "tile"}
 #: For axes that tifffile was not told the meaning of, in order.
 _SPARE_NAMES = ("time", "channel", "z", "position", *(f"axis{n}" for n in range(4, 64)))
-_PLANAR_DOUBT = (
+_PLANAR_FINDING = (
     "its planes are read as colours, and a fourth as alpha, which is left out; tifffile also tags "
     '3 or 4 frames or channels so, unless they are saved with photometric="minisblack"'
 )
@@ -32,11 +32,11 @@ def grids(file: File, head: Head, pages: Pages) -> list[Grid]:
     if len(found) > 1:
         return found
     if found[0].size == len(pages.images) == 1 and (more := _images_after(file, pages.images)):
-        doubt = (
+        finding = (
             f"it is read as one frame, but the bytes of {more:,} more follow it; the description "
             "that would count them may be damaged"
         )
-        return [found[0].doubted(doubt)]
+        return [found[0].with_findings(finding)]
     return [scanimage.with_channels(found[0], head.notes)]
 
 
@@ -58,7 +58,7 @@ def _noted_grids(file: File, head: Head, pages: Pages) -> list[Grid]:
         return [_continued(file, {"time": head.metamorph_images}, pages.images)]
     found = in_file_order(split(pages.images))
     if head.writer.is_tifffile and any(one.is_planar for one in layouts(pages.images)):
-        return [grid.doubted(_PLANAR_DOUBT) for grid in found]
+        return [grid.with_findings(_PLANAR_FINDING) for grid in found]
     return found
 
 
@@ -123,7 +123,7 @@ class _Write(NamedTuple):
 def _shaped(file: File, pages: Pages) -> list[Grid]:
     """Writes that differ only in their number of frames are one series."""
     parts: dict[tuple[tuple[tuple[str, int], ...], tuple[int, ...]], list[Images]] = {}
-    names, doubts = set(), set()
+    names, findings = set(), set()
     for write, own in _writes(file, pages):
         if len(own) < write.pages:
             if write.is_truncated and len(pages.images) == 1:
@@ -135,15 +135,15 @@ def _shaped(file: File, pages: Pages) -> list[Grid]:
             parts.setdefault((tuple(inner), shape), []).append(images)
         names.add(write.name)
         if write.is_doubtful:
-            doubts.add(_PLANAR_DOUBT)
+            findings.add(_PLANAR_FINDING)
     found = []
     for (pairs, _), same in parts.items():
         axes, images = dict(pairs), joined(same)
         outer = {"repeat" if "time" in axes else "time": len(images) // math.prod(axes.values())}
-        found.append(Grid(outer | axes, images, doubts=list(doubts)))
+        found.append(Grid(outer | axes, images, findings=list(findings)))
     if len(found) == 1 and len(named := sorted(names - {""})) > 1:
-        doubt = f"its series {named[0]!r} and {named[1]!r} are read as frames of one scene"
-        return [found[0].doubted(f"{doubt}; to read them apart, give frame_range")]
+        finding = f"its series {named[0]!r} and {named[1]!r} are read as frames of one scene"
+        return [found[0].with_findings(f"{finding}; to read them apart, give frame_range")]
     return found
 
 

@@ -47,7 +47,7 @@ def series(path: Path, files: Sequence[Path], grid: Grid) -> Series:
         depths=frozenset(8 if one.greys else one.bits for one in kinds),
         stated_exposures=_exposures(grid, (*leading, *(1 for _ in shapes[0]))),
         files=files,
-        doubts=[*grid.doubts, *dict.fromkeys(one.doubt for one in kinds if one.doubt)],
+        findings=[*grid.findings, *dict.fromkeys(one.finding for one in kinds if one.finding)],
     )
 
 

@@ -54,8 +54,8 @@ def series_of(path: Path, tree: Tree, key: str) -> Series:
         omits_zeros=is_count,
     )
     if fill > 0 and stored.written is not None:
-        doubt = f"chunks that were never written, or held nothing else, are read as {fill}"
-        return replace(series, doubts=[f"{doubt}, its fill value"])
+        finding = f"chunks that were never written, or held nothing else, are read as {fill}"
+        return replace(series, findings=[f"{finding}, its fill value"])
     return series
 
 

@@ -1,0 +1,68 @@
+// Reads a plane between its pixels, a vector of places at a time.
+#pragma once
+
+#include "kernels/motion.hpp"
+#include "kernels/simd/simd.hpp"
+
+namespace qishdr::detail::QISHDR_ISA {
+
+/// 0, 1, 2 and so on.
+inline Ints lane_numbers() {
+  Ints numbers = {};
+  for (std::size_t i = 0; i < lanes; ++i) numbers[i] = static_cast<std::int32_t>(i);
+  return numbers;
+}
+
+inline bool all_lanes(Ints condition) { return lane_mask(condition) == (1U << lanes) - 1; }
+
+inline float total(Floats values) {
+  float sum = 0;
+  for (std::size_t i = 0; i < lanes; ++i) sum += values[i];
+  return sum;
+}
+
+struct Samples {
+  /// Of the pixel above and to the left of each place.
+  std::int32_t offsets[lanes];
+  Floats across;
+  Floats down;
+  /// 1 within the plane, and 0 from half a pixel outside it.
+  Floats inside;
+  /// Whether the offsets follow each other, so that plain loads will do.
+  bool adjacent;
+};
+
+[[gnu::always_inline]] inline Samples samples_at(const PlaneView& plane, Floats x, Floats y) {
+  const Floats within_x = min(max(x, Floats{}), splat(static_cast<float>(plane.width - 1)));
+  const Floats within_y = min(max(y, Floats{}), splat(static_cast<float>(plane.height - 1)));
+  const Ints column = __builtin_convertvector(within_x, Ints);
+  const Ints row = __builtin_convertvector(within_y, Ints);
+  const Ints offsets = row * plane.stride + column;
+  const Floats beyond = abs(x - within_x) + abs(y - within_y);
+  Samples found = {{},
+                   within_x - to_floats(column),
+                   within_y - to_floats(row),
+                   max(1 - 2 * beyond, Floats{}),
+                   all_lanes(offsets == offsets[0] + lane_numbers())};
+  store(found.offsets, offsets);
+  return found;
+}
+
+/// Four pixels of a row, from each offset on.
+[[gnu::always_inline]] inline Columns four_pixels(const float* plane, const Samples& samples) {
+  if (!samples.adjacent) return load_rows(plane, samples.offsets);
+  const float* first = plane + samples.offsets[0];
+  return {load<Floats>(first), load<Floats>(first + 1), load<Floats>(first + 2),
+          load<Floats>(first + 3)};
+}
+
+[[gnu::always_inline]] inline Floats linear(const float* plane, std::int32_t stride,
+                                            const Samples& samples) {
+  const Columns above = four_pixels(plane, samples);
+  const Columns below = four_pixels(plane + stride, samples);
+  const Floats left = above.a + samples.down * (below.a - above.a);
+  const Floats right = above.b + samples.down * (below.b - above.b);
+  return left + samples.across * (right - left);
+}
+
+}  // namespace qishdr::detail::QISHDR_ISA

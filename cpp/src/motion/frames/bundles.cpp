@@ -1,0 +1,176 @@
+#include "motion/frames/bundles.hpp"
+
+#include <algorithm>
+
+#include "model/response.hpp"
+#include "runtime/parallel.hpp"
+#include "sum/burst_sums.hpp"
+#include "sum/frame_sum.hpp"
+
+namespace qishdr::detail {
+
+Plane total_of(const Bundle& bundle, std::optional<std::size_t> colour) {
+  const std::size_t colours = bundle.sums.size() / bundle.frames.size();
+  Plane total;
+  for (std::size_t i = 0; i < bundle.sums.size(); ++i) {
+    if (bundle.frames[i / colours] == 0 || (colour && *colour != i % colours)) continue;
+    if (total.empty()) {
+      total = bundle.sums[i];
+    } else {
+      total.add(bundle.sums[i], 1);
+    }
+  }
+  return total;
+}
+
+BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
+                           const Sensor& sensor, const Processing& processing)
+    : burst_(burst),
+      timeline_(timeline),
+      sensor_(sensor),
+      colours_{burst.shape, processing.mosaic ? 2U : 1U},
+      maps_(PixelMaps::of(processing, burst.shape)),
+      dark_(sensor.dark_current) {
+  if (maps_ == nullptr) return;
+  if (!maps_->dark.empty()) prepare_dark(sensor);
+  if (!maps_->gain.empty()) {
+    std::vector<float> gain = maps_->gain;
+    maps_->bad_pixels.fill_mean(Rows("gain", ImageView<float>{gain.data()}, burst.shape), 1);
+    gains_.resize(colours_.count());
+    split(gain.data(), gains_.data());
+  }
+}
+
+void BundleReader::prepare_dark(const Sensor& sensor) {
+  dark_ = median(maps_->dark);
+  dark_noise_.resize(timeline_.schedule().size() * colours_.count());
+  for (std::size_t m = 0; m < timeline_.schedule().size(); ++m) {
+    dark_corrections_.emplace_back(sensor, *maps_, burst_.shape, dark_,
+                                   timeline_.schedule()[m].seconds);
+    std::vector<float> noise = dark_corrections_[m].noise();
+    maps_->bad_pixels.fill_mean(Rows("dark", ImageView<float>{noise.data()}, burst_.shape), 1);
+    split(noise.data(), &dark_noise_[m * colours_.count()]);
+  }
+}
+
+void BundleReader::shade(const Plane& factors) {
+  shaded_.assign(factors.empty() ? 0 : colours_.count(), factors);
+  for (std::size_t c = 0; c < std::min(shaded_.size(), gains_.size()); ++c) {
+    for_pixels([](float& to, float by) { to *= by; }, shaded_[c], gains_[c]);
+    shaded_[c].extend();
+  }
+}
+
+void BundleReader::read(std::span<const FrameRange> ranges, std::span<Bundle> bundles,
+                        int threads) {
+  const std::size_t exposures = timeline_.schedule().size();
+  std::vector<Part> parts;
+  for (std::size_t n = 0; n < ranges.size(); ++n) {
+    Bundle& bundle = bundles[n];
+    bundle.frames.assign(exposures, 0);
+    bundle.dark_noise = dark_noise_;
+    bundle.has_smooth_gains = gains_.empty();
+    bundle.sums.resize(exposures * colours_.count());
+    for (std::size_t frame = ranges[n].first; frame < ranges[n].end; ++frame) {
+      const std::size_t m = timeline_.exposure_of(frame);
+      if (bundle.frames[m] == 0) parts.push_back({ranges[n], m, &bundle});
+      bundle.frames[m] += static_cast<float>(timeline_.summed(m));
+    }
+  }
+  const FrameRange all = {ranges.front().first, ranges.back().end};
+  const auto is_narrow = [this](const Part& part) {
+    return part.bundle->frames[part.exposure] * static_cast<float>(highest_count(sensor_)) <=
+           0xFFFF;
+  };
+  if (std::ranges::all_of(parts, is_narrow)) {
+    sum_parts<std::uint16_t>(parts, all, threads);
+  } else {
+    sum_parts<std::uint32_t>(parts, all, threads);
+  }
+}
+
+template <class Counter>
+void BundleReader::sum_parts(std::span<const Part> parts, FrameRange all, int threads) {
+  auto& counts = std::get<std::vector<std::vector<Counter>>>(counts_);
+  counts.resize(std::max(counts.size(), parts.size()));
+  const std::size_t start = all.first;
+  const std::size_t end = all.end;
+  for (std::size_t first = start; first < end;) {
+    const FramesView frames = read_frames(burst_, sensor_, first, end - first);
+    const auto sum_part = [&](std::size_t n, int inner) {
+      if (first == start) counts[n].assign(burst_.shape.size(), 0);
+      add(frames, first, parts[n], counts[n], inner);
+      if (first + frames.frames == end) finish(parts[n], counts[n]);
+    };
+    // Whole parts are shared out as far as that keeps every thread busy, and the rest are cut up.
+    const std::size_t even =
+        parts.size() - parts.size() % static_cast<std::size_t>(resolve_threads(threads));
+    parallel_for(even, threads, [&](std::size_t n) { sum_part(n, 1); });
+    for (std::size_t n = even; n < parts.size(); ++n) sum_part(n, threads);
+    first += frames.frames;
+  }
+}
+
+template <class Counter>
+void BundleReader::add(const FramesView& frames, std::size_t first, const Part& part,
+                       std::vector<Counter>& counts, int threads) const {
+  std::vector<std::size_t> own;
+  const std::size_t end = std::min(part.range.end, first + frames.frames);
+  for (std::size_t frame = std::max(part.range.first, first); frame < end; ++frame) {
+    if (timeline_.exposure_of(frame) == part.exposure) own.push_back(frame - first);
+  }
+  // Frames at even steps go to the kernel together.
+  for (std::size_t n = 0, count = 0; n < own.size(); n += count) {
+    const std::size_t step = n + 1 < own.size() ? own[n + 1] - own[n] : 1;
+    count = 1;
+    while (n + count < own.size() && own[n + count] == own[n] + count * step) ++count;
+    FramesView some = slice(frames, own[n], count);
+    some.frame_stride *= static_cast<std::ptrdiff_t>(step);
+    check_peak(sum_frames(some, burst_.shape, counts.data(), threads), sensor_,
+               timeline_.summed(part.exposure), burst_.first_number + first + own[n]);
+  }
+}
+
+template <class Counter>
+void BundleReader::finish(const Part& part, const std::vector<Counter>& counts) const {
+  Plane* planes = &part.bundle->sums[part.exposure * colours_.count()];
+  const std::uint32_t scale = count_scale(sensor_);
+  if (maps_ == nullptr && scale == 1) {
+    split(counts.data(), planes);
+    return;
+  }
+  std::vector<float> sums(counts.begin(), counts.end());
+  for (float& sum : sums) sum *= 1 / static_cast<float>(scale);
+  if (!dark_corrections_.empty()) {
+    dark_corrections_[part.exposure].apply(sums, part.bundle->frames[part.exposure]);
+  }
+  if (maps_ != nullptr)
+    maps_->bad_pixels.fill_mean(Rows("sums", ImageView<float>{sums.data()}, burst_.shape), 1);
+  split(sums.data(), planes);
+}
+
+template <class Sample>
+void BundleReader::split(const Sample* image, Plane* planes) const {
+  for (std::size_t colour = 0; colour < colours_.count(); ++colour) {
+    Plane& plane = planes[colour];
+    if (plane.empty()) plane = Plane(colours_.height(), colours_.width());
+    for (std::size_t y = 0; y < plane.height(); ++y) {
+      const auto [first, step, size] = colours_.line(colour, y);
+      float* row = plane[y];
+      if (size == 0) {
+        std::copy_n(plane[y - 1], plane.width(), row);
+      } else if (step == 1) {
+        std::copy_n(image + first, size, row);
+      } else {
+        for (std::size_t x = 0; x < size; ++x) row[x] = static_cast<float>(image[first + x * step]);
+        row[plane.width() - 1] = row[size - 1];
+      }
+    }
+    if (!fixed_.empty()) {
+      for (const FixedPixel pixel : fixed_[colour]) plane[pixel.y][pixel.x] = pixel.filled(plane);
+    }
+    plane.extend();
+  }
+}
+
+}  // namespace qishdr::detail

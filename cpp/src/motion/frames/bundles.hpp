@@ -1,0 +1,115 @@
+// Reads bundles of frames as planes of counts, with the sensor's own pattern taken out.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <tuple>
+#include <vector>
+
+#include "calibration/pixel_maps.hpp"
+#include "motion/frames/dark_correction.hpp"
+#include "motion/frames/fixed_pixels.hpp"
+#include "motion/frames/timeline.hpp"
+#include "motion/image/plane.hpp"
+
+namespace qishdr::detail {
+
+/// How an image is split into a plane for each colour. A mosaic has four, of half its size.
+struct Colours {
+  Shape shape;
+  /// 2 for a mosaic, otherwise 1.
+  std::size_t period;
+
+  [[nodiscard]] std::size_t count() const { return shape.channels * period * period; }
+  [[nodiscard]] std::size_t height() const { return (shape.height + period - 1) / period; }
+  [[nodiscard]] std::size_t width() const { return (shape.width + period - 1) / period; }
+  /// Zeros, at half the size of a plane.
+  [[nodiscard]] Plane coarse_blank() const { return {half(height()), half(width())}; }
+
+  /// The samples of one row of a plane: `size` of them, `step` apart. A mosaic of odd size has
+  /// fewer than the plane has room for.
+  struct Line {
+    std::size_t first, step, size;
+  };
+  [[nodiscard]] Line line(std::size_t colour, std::size_t y) const {
+    if (period == 1) return {y * shape.row_size() + colour, shape.channels, shape.width};
+    const std::size_t row = 2 * y + colour / 2;
+    const std::size_t size = row < shape.height ? (shape.width + 1 - colour % 2) / 2 : 0;
+    return {row * shape.width + colour % 2, 2, size};
+  }
+};
+
+/// The sums of some frames that follow each other, in photons.
+struct Bundle {
+  /// The sensor's frames of each exposure.
+  std::vector<float> frames;
+  /// For each exposure, a plane for each colour. Those of exposures without frames mean nothing.
+  std::vector<Plane> sums;
+  /// DarkCorrection::noise, laid out as the sums are; or none.
+  std::span<const Plane> dark_noise = {};
+  /// The reader's gains, if it has any, are all shading.
+  bool has_smooth_gains = false;
+};
+
+/// The sum over the bundle's exposures, of one colour or of all.
+Plane total_of(const Bundle& bundle, std::optional<std::size_t> colour = std::nullopt);
+
+class BundleReader {
+ public:
+  BundleReader(const motion::Burst& burst, const Timeline& timeline, const Sensor& sensor,
+               const Processing& processing);
+
+  [[nodiscard]] const Colours& colours() const { return colours_; }
+  [[nodiscard]] const Sensor& sensor() const { return sensor_; }
+  /// The dark rate that the sums have at every pixel.
+  [[nodiscard]] double dark() const { return dark_; }
+  /// A plane for each colour, or none.
+  [[nodiscard]] const std::vector<Plane>& gains() const {
+    return shaded_.empty() ? gains_ : shaded_;
+  }
+  [[nodiscard]] const std::vector<Plane>& dark_noise() const { return dark_noise_; }
+
+  /// Fills these pixels of each colour in all that it reads from now on.
+  void fill(std::vector<std::vector<FixedPixel>> fixed) { fixed_ = std::move(fixed); }
+  /// From now on, the gains are the sensor's own times `factors`, which may be empty.
+  void shade(const Plane& factors);
+
+  /// `ranges` follow each other. `bundles` keeps its planes from call to call.
+  void read(std::span<const FrameRange> ranges, std::span<Bundle> bundles, int threads);
+
+ private:
+  /// One exposure of one bundle.
+  struct Part {
+    FrameRange range;
+    std::size_t exposure;
+    Bundle* bundle;
+  };
+
+  void prepare_dark(const Sensor& sensor);
+  template <class Counter>
+  void sum_parts(std::span<const Part> parts, FrameRange all, int threads);
+  template <class Counter>
+  void add(const FramesView& frames, std::size_t first, const Part& part,
+           std::vector<Counter>& counts, int threads) const;
+  template <class Counter>
+  void finish(const Part& part, const std::vector<Counter>& counts) const;
+  template <class Sample>
+  void split(const Sample* image, Plane* planes) const;
+
+  const motion::Burst& burst_;
+  const Timeline& timeline_;
+  Sensor sensor_;
+  Colours colours_;
+  const PixelMaps* maps_;
+  double dark_;
+  std::vector<DarkCorrection> dark_corrections_;
+  std::vector<Plane> dark_noise_;
+  std::vector<Plane> gains_;
+  std::vector<Plane> shaded_;
+  std::vector<std::vector<FixedPixel>> fixed_;
+  /// For each part, in both widths.
+  std::tuple<std::vector<std::vector<std::uint16_t>>, std::vector<std::vector<std::uint32_t>>>
+      counts_;
+};
+
+}  // namespace qishdr::detail

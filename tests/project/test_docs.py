@@ -1,0 +1,32 @@
+"""The examples in docstrings and in the manual run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qishdr
+
+ROOT = Path(__file__).parents[2]
+PAGES = [p for p in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if "```python" in p.read_text()]
+
+
+def test_docstring_examples():
+    names = ["qishdr", *(m.name for m in pkgutil.walk_packages(qishdr.__path__, "qishdr."))]
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    usual = {"np": np, **{name: getattr(qishdr, name) for name in qishdr.__all__}}
+    results = [doctest.testmod(module, extraglobs=usual) for module in modules]
+    assert sum(result.attempted for result in results) > 0
+    assert sum(result.failed for result in results) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_manual_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), names)
+    assert np.isfinite(names["hdr"].flux if "hdr" in names else names["flux"]).all()
