@@ -25,5 +25,5 @@ static inline void lit_capture(uint8_t frames[LIT_FRAMES][LIT_PIXELS]) {
 static inline double lit_ratio(const float* flux) {
   double total = 0;
   for (int pixel = 0; pixel < LIT_PIXELS; ++pixel) total += flux[pixel] / lit_flux(pixel);
-  return total / LIT_PIXELS;
+  return total / (double)LIT_PIXELS;
 }

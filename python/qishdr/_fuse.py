@@ -95,7 +95,12 @@ def fuse(
 
 
 def fuse_brackets(
-    recipe: Recipe, strength: float, denoiser: Denoiser | None, out: object = None
+    recipe: Recipe,
+    strength: float,
+    denoiser: Denoiser | None,
+    out: object = None,
+    *,
+    inspect: bool = True,
 ) -> tuple[HDRImage, list[QishdrWarning]]:
     """The image, and the warnings that go with it."""
     recipe.fusion()  # The core checks the sensor and the schedule.
@@ -104,7 +109,7 @@ def fuse_brackets(
     shape = recipe.brackets[0].shape
     flux = np.empty(shape, np.float32) if out is None else _checked_out(out, recipe.brackets)
     recipe.run(flux, strength, denoiser)
-    return HDRImage(flux, recipe), findings + inspection.findings(recipe)
+    return HDRImage(flux, recipe), findings + (inspection.findings(recipe) if inspect else [])
 
 
 def check_options(

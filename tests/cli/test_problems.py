@@ -45,10 +45,12 @@ def test_every_warning_has_a_public_class_and_code():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call)
     ]
-    # A warning is given as a message and a class, or is made first, as a "doubt".
+    # A warning is given as a message and a class, or is made first, as a "finding".
     classes = {ast.unparse(call.func) for call in calls} & CODES.keys()
     for call in calls:
-        if ast.unparse(call.func) == "warnings.warn" and "doubt" not in ast.unparse(call.args[-1]):
+        if ast.unparse(call.func) == "warnings.warn" and "finding" not in ast.unparse(
+            call.args[-1]
+        ):
             classes.add(ast.unparse(call.args[-1]))
     assert classes <= CODES.keys() - {"QishdrWarning"}
     assert {"FileWarning", "SensorWarning"} <= classes

@@ -92,6 +92,15 @@ def test_a_loss_is_told_from_flicker(depth):
     assert flicker.size == pytest.approx(depth / 2**0.5, rel=0.15)
 
 
+@pytest.mark.parametrize("pace", [0.07, 0.19, 0.31])
+def test_a_loss_is_found_under_a_lamp_that_goes_out(pace):
+    lamp = 2.0 * (pace * np.arange(601) % 1 < 0.5)
+    frames = shoot(np.multiply.outer(lamp, SCENE), IDEAL, TIMES)
+    assert len(Burst(frames, TIMES).brackets()) == 2
+    with pytest.warns(ExposureWarning, match=r"lost=\[(29|30)\d\]"):
+        Burst(np.delete(frames, 300, 0), TIMES).brackets()
+
+
 def live(frames, **options):
     camera = motion.Live(TIMES, IDEAL, every=100, **options)
     return [hdr for chunk in np.array_split(frames, 13) for hdr in camera.add(chunk)]

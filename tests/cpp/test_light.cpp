@@ -68,7 +68,8 @@ TEST(light_refuses_bad_input) {
 
 TEST(an_inspection_gives_the_true_ratio_of_the_exposures) {
   std::vector<double> flux(LIT_PIXELS);
-  for (int i = 0; i < LIT_PIXELS; ++i) flux[i] = 100 * std::pow(500.0, double(i) / LIT_PIXELS);
+  for (int i = 0; i < LIT_PIXELS; ++i)
+    flux[i] = 100 * std::pow(500.0, double(i) / double(LIT_PIXELS));
   const double seconds[] = {1e-4, 1e-3};
   const std::uint64_t frames[] = {200, 200};
   const qishdr_sensor sensor = {1, 0, 0, 0};

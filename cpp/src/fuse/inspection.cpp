@@ -14,6 +14,7 @@ namespace {
 /// Each sample costs a cache miss, so many are taken only when a few look suspicious.
 constexpr std::size_t first_samples = 512;
 constexpr std::size_t more_samples = 16384;
+constexpr std::size_t ratio_samples = 4096;
 /// Brackets that differ by less agree as well as a real sensor's do.
 constexpr double tolerated_difference = 0.08;
 /// With fewer frames, measure_ratio is biased.
@@ -194,7 +195,7 @@ Inspection inspect(const FusionTables& tables, std::span<const Rows> rows, std::
       const auto rank = std::ranges::find(tables.order, m) - tables.order.begin();
       return StatedBracket{tables.key.schedule[m], rows[static_cast<std::size_t>(rank)]};
     };
-    const auto places = sample_places(pixels, more_samples, maps);
+    const auto places = sample_places(pixels, ratio_samples, maps);
     return measure_ratio(tables.key.sensor, bracket(longer), bracket(shorter), places, 1).ratio;
   };
   // With exposure times this far off, the fused rates would mislead.

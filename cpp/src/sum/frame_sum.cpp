@@ -92,12 +92,16 @@ class FrameSum {
 
  private:
   void add_lines(const FramesView& view, std::size_t lines, std::size_t line_items, int threads) {
-    const std::size_t per_line = ceil_div(line_items, strip_items_);
-    const std::size_t strip_items = ceil_div(ceil_div(line_items, per_line), 64) * 64;
-    const std::size_t strips = lines * per_line;
-    // With few strips, threads share them by taking different frames.
     const std::size_t bytes = view.frames * lines * line_items * item_size_;
     const auto team = static_cast<std::size_t>(bytes < (1 << 18) ? 1 : resolve_threads(threads));
+    // With few strips, threads share them by taking different frames. If the frames are few too,
+    // the strips get shorter instead.
+    std::size_t per_line = ceil_div(line_items, strip_items_);
+    if (view.frames < 128 * team) {
+      per_line = std::max(per_line, std::min(ceil_div(team, lines), line_items / 4096));
+    }
+    const std::size_t strip_items = ceil_div(ceil_div(line_items, per_line), 64) * 64;
+    const std::size_t strips = lines * per_line;
     const std::size_t wanted = std::min(ceil_div(team, strips), ceil_div(view.frames, 128));
     const std::size_t most = view.type == SampleType::uint8 ? uint8_strip_frames : strip_frames;
     const std::size_t batch = std::min(ceil_div(ceil_div(view.frames, wanted), 8) * 8, most);

@@ -44,8 +44,8 @@ double masked_total(const FramesView& frame, std::size_t height, std::span<const
     const std::uint8_t* own = &mask[y * items];
     for (std::size_t first = 0; first < items; first += most) {
       Sum sum = 0;
-      for (std::size_t i = first; i < std::min(first + most, items); ++i)
-        sum += term(row[i], own[i]);
+      const std::size_t end = std::min(first + most, items);
+      for (std::size_t i = first; i < end; ++i) sum += term(row[i], own[i]);
       total += sum;
     }
   }
@@ -71,7 +71,7 @@ std::vector<double> frame_totals(const FramesView& frames, Shape shape,
   const SampleType type = frames.type;
   const bool is_packed = type == SampleType::packed_big || type == SampleType::packed_little;
   const auto bits = is_packed ? packed_mask(counted, shape, type) : std::vector<std::uint8_t>();
-  const auto kept = [](auto value, std::uint8_t mask) { return mask != 0 ? value : 0; };
+  const auto kept = [](auto value, std::uint8_t mask) { return value * mask; };
   const auto total_of_frame = [&](const FramesView& frame) {
     const std::size_t height = shape.height;
     if (frame.analogue) {
@@ -85,14 +85,27 @@ std::vector<double> frame_totals(const FramesView& frames, Shape shape,
     }
     if (type == SampleType::float32)
       return masked_total<float, double>(frame, height, counted, kept);
+    const auto kept_byte = [](std::uint8_t value, std::uint8_t mask) {
+      return static_cast<std::uint8_t>(value & -mask);
+    };
     return type == SampleType::uint8
-               ? masked_total<std::uint8_t, std::uint32_t>(frame, height, counted, kept)
+               ? masked_total<std::uint8_t, std::uint32_t>(frame, height, counted, kept_byte)
                : masked_total<std::uint16_t, std::uint32_t>(frame, height, counted, kept);
   };
   std::vector<double> totals(frames.frames);
-  const std::size_t grain = (1 << 18) / (shape.height * row_bytes(type, shape)) + 1;
+  const std::size_t bytes = row_bytes(type, shape);
+  const std::size_t grain = (1 << 18) / (shape.height * bytes + 1) + 1;
   parallel_ranges(totals.size(), grain, threads, [&](std::size_t begin, std::size_t end) {
-    for (std::size_t n = begin; n < end; ++n) totals[n] = total_of_frame(slice(frames, n, 1));
+    for (std::size_t n = begin; n < end; ++n) {
+      // A few short rows of each frame are too scattered for the hardware to foresee.
+      const auto* ahead = static_cast<const char*>(slice(frames, std::min(n + 6, end - 1), 1).data);
+      for (std::ptrdiff_t y = 0; y < std::min<std::ptrdiff_t>(std::ptrdiff_t(shape.height), 8);
+           ++y) {
+        __builtin_prefetch(ahead + y * frames.row_stride);
+        __builtin_prefetch(ahead + y * frames.row_stride + bytes - 1);
+      }
+      totals[n] = total_of_frame(slice(frames, n, 1));
+    }
   });
   return totals;
 }

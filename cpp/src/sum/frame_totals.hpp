@@ -30,8 +30,8 @@ struct RowSample {
   }
 };
 
-/// Of resolved frames, over the samples at which `counted` is not 0. Analogue frames give counts in
-/// the unit of the sums; float32 samples with no `analogue` are added as they are.
+/// Of resolved frames, over the samples at which `counted` is 1 and not 0. Analogue frames give
+/// counts in the unit of the sums; float32 samples with no `analogue` are added as they are.
 std::vector<double> frame_totals(const FramesView& frames, Shape shape,
                                  std::span<const std::uint8_t> counted, int threads);
 

@@ -22,6 +22,8 @@ constexpr double most_cost = 12;
 constexpr double least_spread = 0.25;
 /// In a longer cycle, the search can count only so many lost frames in all.
 constexpr std::size_t most_offsets = 128;
+/// Within a longer cycle, the light changes as much as between cycles.
+constexpr std::size_t short_cycle = 16;
 constexpr float unseen = std::numeric_limits<float>::quiet_NaN();
 
 struct Level {
@@ -32,18 +34,57 @@ struct Level {
   double cap = most_cost;
 };
 
-/// As if the light were steady: each root beside the highest within a cycle of it. Within a long
-/// cycle the light changes as much as between cycles, so that is left as it is.
+/// As if the light were steady: each root beside the highest within a cycle of it.
 std::vector<double> evened(const std::vector<double>& roots, std::size_t period) {
   std::vector<double> found = roots;
   const double top = std::ranges::max(roots);
-  for (std::size_t n = 0; n < roots.size() && period <= 16; ++n) {
+  for (std::size_t n = 0; n < roots.size() && period <= short_cycle; ++n) {
     const FrameRange near = FrameRange{n, n + 1}.widened(period, roots.size());
     const double highest = std::ranges::max(std::span(roots).subspan(near.first, near.size()));
     // Where there is only noise, it must not grow to look like exposures.
     found[n] *= (std::abs(top) + 3) / (std::abs(highest) + 3);
   }
   return found;
+}
+
+/// The roots with their dips filled: each is raised to the level that its place in the cycle has
+/// shortly before it and shortly after. That undoes fast flicker, and leaves a step where it is.
+std::vector<double> without_dips(std::span<const std::size_t> taken, std::vector<double> roots,
+                                 std::size_t period) {
+  constexpr std::size_t reach = 6;
+  std::vector<std::vector<std::size_t>> frames_at(period);
+  for (std::size_t n = 0; n < taken.size(); ++n) frames_at[taken[n] % period].push_back(n);
+  for (const std::vector<std::size_t>& frames : frames_at) {
+    for (const double sign : {1.0, -1.0}) {
+      std::vector<double> own(frames.size());
+      std::ranges::transform(frames, own.begin(), [&](std::size_t n) { return sign * roots[n]; });
+      for (std::size_t i = 0; i < own.size(); ++i) {
+        const FrameRange near = FrameRange{i, i + 1}.widened(reach, own.size());
+        roots[frames[i]] = sign * std::ranges::max(std::span(own).subspan(near.first, near.size()));
+      }
+    }
+  }
+  return roots;
+}
+
+/// Whether every frame is at least as bright as all those of shorter exposures, as it usually is.
+bool are_in_step(const ExposureCycle& cycle, std::span<const std::size_t> taken,
+                 std::span<const double> roots) {
+  const std::vector<Exposure>& exposures = cycle.exposures();
+  constexpr double far = std::numeric_limits<double>::max();
+  std::vector<std::pair<double, double>> ranges(exposures.size(), {far, -far});
+  for (std::size_t n = 0; n < taken.size(); ++n) {
+    auto& [low, high] = ranges[cycle.exposure_of(taken[n])];
+    low = std::min(low, roots[n]);
+    high = std::max(high, roots[n]);
+  }
+  for (std::size_t a = 0; a < ranges.size(); ++a) {
+    for (std::size_t b = 0; b < ranges.size(); ++b) {
+      if (exposures[a].seconds < exposures[b].seconds && ranges[a].second > ranges[b].first)
+        return false;
+    }
+  }
+  return true;
 }
 
 class LossSearch {
@@ -266,8 +307,16 @@ std::vector<std::size_t> LossWatch::find() {
   }
   if (stored.empty() || cycle_.exposures().size() < 2) return {};
   const std::size_t period = cycle_.period();
-  const std::vector<std::size_t> offsets =
-      LossSearch(cycle_, std::move(taken), std::move(roots)).run();
+  std::vector<std::size_t> offsets;
+  if (!are_in_step(cycle_, taken, roots)) {
+    std::vector<double> filled = period <= short_cycle ? without_dips(taken, roots, period) : roots;
+    const auto power = [](const std::vector<double>& values) {
+      return std::inner_product(values.begin(), values.end(), values.begin(), 0.0);
+    };
+    // Filling also hides losses that are close together, so it is kept for deep flicker.
+    if (power(filled) > 1.6 * power(roots)) roots = std::move(filled);
+    offsets = LossSearch(cycle_, std::move(taken), std::move(roots)).run();
+  }
   std::vector<std::size_t> places;
   for (std::size_t n = 0; n < offsets.size(); ++n) {
     const std::size_t before = n > 0 ? offsets[n - 1] : 0;

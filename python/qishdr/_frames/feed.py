@@ -57,6 +57,7 @@ class Feed:
         self._streams = in_order > 0 and not any(_overshoots(one, in_order) for one in streams)
         self.watches = [losses.watch_of(segment) for segment in self._segments]
         self._seen: set[int] = set()
+        self._unwatched: tuple[int, Portion, range] | None = None
         #: By the frames that they hold, the least recently used first.
         self._windows: dict[range, list[Portion]] = {}
         #: What is being streamed, its frames that are left, and the portion that starts them.
@@ -66,20 +67,32 @@ class Feed:
 
     def __call__(self, first: int, count: int) -> Portion:
         """From 1 to `count` frames, from `first` on."""
+        self._watch()
         number = bisect.bisect_right(self._starts, first) - 1
         segment, start = self._segments[number], self._starts[number]
         wanted = segment.frames[first - start :][:count]
-        if segment.stream.stacks[0].series.is_in_memory:
-            portion = next(self._read(segment.stream, wanted))
+        if (series := segment.stream.stacks[0].series).is_in_memory:
+            with series.open() as array:
+                # Frames that need converting are taken a few at a time.
+                most = max(chunks.MAPPED_BYTES // array[(slice(1),)].nbytes, 1)
+                some = array[(slice(wanted.start, wanted[:most].stop, wanted.step),)]
+            portion = next(portions_of(segment.stream, some, self._max_count, self._threads))
         elif self._streams:
             portion = self._streamed(segment.stream, wanted, first)
         else:
             portion = self._windowed(segment, start, first)
         portion = Portion(portion.samples[:count], *portion[1:])
-        if watch := self.watches[number]:
-            watch.see(portion, chunks.sides(self.shape), wanted.start, wanted.step)
-            self._seen.add(number)
+        self._unwatched = number, portion, wanted
         return portion
+
+    def _watch(self) -> None:
+        """Show the last portion to its watch. By now the core's threads have paged it in."""
+        if self._unwatched is None:
+            return
+        (number, portion, frames), self._unwatched = self._unwatched, None
+        if watch := self.watches[number]:
+            watch.see(portion, chunks.sides(self.shape), frames.start, frames.step)
+            self._seen.add(number)
 
     def finished(self, image: NDArray[Any]) -> NDArray[Any]:
         """An image of `shape`, in the shape of the recording."""
@@ -87,6 +100,7 @@ class Feed:
 
     def finish(self) -> list[ExposureWarning]:
         """Let the reader check its file and close it. Returns any finding of lost frames."""
+        self._watch()
         self._close()
         seen, self._seen = sorted(self._seen), set()
         return [one for n in seen for one in losses.findings(self.watches[n], self._segments[n])]

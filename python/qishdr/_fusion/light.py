@@ -11,8 +11,8 @@ from .._calibration import Calibration
 from .._sensor import core_sensor
 from .recipe import Recipe
 
-#: "snr" is biased by a few percent where a bracket holds fewer counts than this.
-_FEW_COUNTS = 200
+#: "snr" is biased by a few percent where the brackets hold fewer counts than this, on average.
+_FEW_COUNTS = 90
 
 
 def under_light(recipe: Recipe, levels: Sequence[float]) -> Recipe:
@@ -29,8 +29,8 @@ def under_light(recipe: Recipe, levels: Sequence[float]) -> Recipe:
         maps = Calibration(scaled(maps.dark), maps.gain, maps.bad)
     sensor = replace(sensor, dark_current=scaled(sensor.dark_current).item())
     is_plain = recipe.method == "snr" and recipe.iterations is None and not recipe.equal_start
-    has_few = any(b.frames * sensor.max_count < _FEW_COUNTS for b in recipe.brackets)
-    method = "mle" if is_plain and has_few else recipe.method
+    has_few = sum(n for _, n in recipe.schedule) * sensor.max_count < _FEW_COUNTS * len(levels)
+    method = "mle" if is_plain and has_few and recipe.brackets else recipe.method
     return replace(recipe, sensor=sensor, calibration=maps, method=method)
 
 

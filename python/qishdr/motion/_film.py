@@ -8,7 +8,7 @@ from .._fuse import fuse_brackets
 from .._image import HDRImage
 from .._sensor import core_sensor
 from .._validation import checks
-from .._warnings import QishdrWarning
+from .._warnings import ExposureWarning, QishdrWarning
 from ._alignment import align
 from ._reel import Reel
 from ._settings import Settings
@@ -73,5 +73,9 @@ class Film:
         if self._binning > 1:
             brackets = [b.binned(self._binning, calibration=settings.calibration) for b in brackets]
         recipe = settings.recipe(brackets=tuple(brackets), at=self._windows.at(n), video=video)
-        image, findings = fuse_brackets(recipe, settings.strength, settings.denoiser)
+        # Measuring a disagreement takes longer than the image does, and it is told only once.
+        inspect = ExposureWarning not in self._warned
+        image, findings = fuse_brackets(
+            recipe, settings.strength, settings.denoiser, inspect=inspect
+        )
         return image, [*lost, *findings]
