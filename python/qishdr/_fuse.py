@@ -75,13 +75,13 @@ def fuse(
     """
     checks.choice("method", method, *METHODS)
     checks.choice("start", start, "unsaturated", "equal")
+    if iterations is not None:
+        iterations = checks.integer("iterations", iterations, 0, 1000)
     recipe = Recipe(
         brackets=alike(brackets),
         sensor=sensor,
         method=method,
-        iterations=None
-        if iterations is None
-        else checks.integer("iterations", iterations, 0, 1000),
+        iterations=iterations,
         equal_start=start == "equal",
         clip=checks.flag("clip", clip),
         calibration=_calibration.checked(calibration),
@@ -96,8 +96,8 @@ def fuse(
 
 def fuse_brackets(
     recipe: Recipe,
-    strength: float,
-    denoiser: Denoiser | None,
+    strength: float = 1,
+    denoiser: Denoiser | None = None,
     out: object = None,
     *,
     inspect: bool = True,

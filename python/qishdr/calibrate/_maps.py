@@ -12,9 +12,8 @@ from .. import _core
 from .._bracket import Bracket, alike
 from .._calibration import Calibration
 from .._colour import mosaics
+from .._fuse import fuse_brackets
 from .._fusion import inspection
-from .._fusion.light import under_light
-from .._fusion.peaks import check_peaks
 from .._fusion.recipe import Recipe
 from .._image import HDRImage
 from .._sensor import Sensor, core_sensor
@@ -115,20 +114,14 @@ class _Tests:
 def _measured(name: str, brackets: Sequence[Bracket], sensor: Sensor) -> HDRImage:
     """As `fuse`, whose warnings give advice that suits a scene and not a calibration."""
     recipe = Recipe(tuple(brackets), sensor, "mle", clip=False)
-    recipe.fusion()  # The core checks the sensor and the schedule.
-    recipe = under_light(recipe, [bracket._light for bracket in brackets])
-    check_peaks(recipe.brackets, sensor)
-    flux = np.empty(brackets[0].shape, np.float32)
-    recipe.run(flux)
-    if disagreement := inspection.inspect(recipe)[0]:
-        problem, _ = inspection.describe_disagreement(recipe, disagreement)
-        warnings.warn(
-            f"in the {name}, {problem}; check the exposure times and the read noise, and that "
-            "the light stayed the same",
-            ExposureWarning,
-            stacklevel=4,
-        )
-    return HDRImage(flux, recipe)
+    image, findings = fuse_brackets(recipe, inspect=False)
+    if disagreement := inspection.inspect(image._recipe)[0]:
+        problem, _ = inspection.describe_disagreement(image._recipe, disagreement)
+        cure = "check the exposure times and the read noise, and that the light stayed the same"
+        findings.append(ExposureWarning(f"in the {name}, {problem}; {cure}"))
+    for finding in findings:
+        warnings.warn(finding, stacklevel=4)
+    return image
 
 
 def _from_darks(darks: Sequence[Bracket], tests: _Tests, hot: float) -> tuple[_Map, _Mask, float]:
