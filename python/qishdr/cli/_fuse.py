@@ -21,6 +21,7 @@ from typing import Any
 
 from .. import HDRImage, fuse
 from .._binning import largest_factor
+from .._burst import recording_of
 from .._colour import balance
 from .._files.images import COMPRESSIONS, check_output
 from .._frames import change
@@ -29,7 +30,7 @@ from .._fusion.intervals import checked_level
 from .._validation import checks
 from ..io import read_calibration
 from ..io._manifest import CaptureFiles
-from . import _arguments, _flicker, _inputs, _problems, _report
+from . import _arguments, _inputs, _problems, _report
 
 
 class _Method(argparse.Action):
@@ -219,16 +220,19 @@ def check_flags(arguments: argparse.Namespace, alignment: str = "--motion") -> N
 def _summed(
     opened: CaptureFiles, arguments: argparse.Namespace, options: dict[str, Any]
 ) -> HDRImage:
+    threads = arguments.threads
     changes: list[float] = []
     if arguments.flicker:
-        capture = _flicker.read(opened, arguments.threads, changes.append)
+        capture = opened.open()
+        light, recording = _inputs.light_of(capture, threads), recording_of(capture.burst)
+        with _report.ProgressBar("summing", recording.work) as bar:
+            brackets = recording.brackets(threads or 0, light, bar.update, changes.append)
     else:
-        capture = _inputs.read(opened, arguments.threads, changes.append)
+        brackets = _inputs.read(opened, threads, changes.append).brackets
     change.warn(changes)
-    brackets = capture.brackets
     if arguments.bin > 1:
-        brackets = [b.binned(arguments.bin, calibration=capture.calibration) for b in brackets]
-    return fuse(brackets, capture.sensor, calibration=capture.calibration, **options)
+        brackets = [b.binned(arguments.bin, calibration=opened.calibration) for b in brackets]
+    return fuse(brackets, opened.sensor, calibration=opened.calibration, **options)
 
 
 def _aligned(
@@ -244,7 +248,7 @@ def _aligned(
             capture.burst,
             capture.sensor,
             at=arguments.at,
-            light=_flicker.measure(capture, arguments.threads) if arguments.flicker else None,
+            light=_inputs.light_of(capture, arguments.threads) if arguments.flicker else None,
             calibration=capture.calibration,
             progress=progress,
             **options,

@@ -4,12 +4,15 @@ import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import _core
 from .._frames.cycle import Cycle
 from .._frames.summing import Watcher
 from .._sensor import Sensor
 from .._validation import checks, durations
-from ..io._manifest import Capture, CaptureFiles, find_manifest, open_manifest
+from ..io._manifest import Capture, CaptureFiles, OpenCapture, find_manifest, open_manifest
 from ..io._paths import expand
 from ..io._source import open_source
 from . import _arguments, _report
@@ -85,3 +88,11 @@ def read(
 ) -> Capture:
     with _report.ProgressBar("summing", sum(source.work for source in capture.sources)) as bar:
         return capture.read(threads, bar.update, watcher)
+
+
+def light_of(capture: OpenCapture, threads: int | None) -> NDArray[np.float64]:
+    from ..calibrate import fit_light
+
+    return fit_light(
+        capture.burst, capture.sensor, calibration=capture.calibration, threads=threads
+    )

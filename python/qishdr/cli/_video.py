@@ -24,7 +24,7 @@ from ..io._video import VideoOptions, output_path, outputs_of, write_images
 from ..io._video_files import NumberedFiles
 from ..motion._settings import Settings
 from ..motion._video import Plan, reported
-from . import _arguments, _flicker, _fuse, _inputs, _report
+from . import _arguments, _fuse, _inputs, _report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
     saving = {field.name: getattr(arguments, field.name) for field in fields(VideoOptions)}
     outputs = outputs_of(arguments.output, VideoOptions(**saving))
     if arguments.flicker:
-        plan = replace(plan, light=_flicker.measure(capture, arguments.threads))
+        plan = replace(plan, light=_inputs.light_of(capture, arguments.threads))
 
     maker = _Maker(plan, arguments)
     for output in outputs:
