@@ -56,7 +56,7 @@ def _run(words: list[str]) -> int:
         arguments = _parser(words).parse_args([re.sub(r"^(?=-\.?\d)", " ", w) for w in words])
     except _UsageExit as stop:
         if "--json" in words or words[:1] == ["batch"]:
-            _print_failure(words, problems, argparse.ArgumentError(None, stop.message))
+            _print_failure(words, problems, argparse.ArgumentError(None, str(stop)))
         raise SystemExit(2) from None
     arguments.problems = problems
     try:
@@ -77,8 +77,7 @@ def _run(words: list[str]) -> int:
 
 
 class _UsageExit(Exception):
-    def __init__(self, message: str) -> None:
-        self.message = message
+    """Carries the message that argparse has printed."""
 
 
 class _Parser(argparse.ArgumentParser):

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import Sensor
 from .._colour.mosaics import PATTERNS
@@ -58,11 +59,11 @@ def add_exposures(parser: argparse.ArgumentParser, *, required: bool) -> None:
     )
 
 
-def add_readout(group: argparse._ActionsContainer) -> None:
+def add_readout(
+    group: argparse._ActionsContainer, note: str = " (default: frames are evenly spaced)"
+) -> None:
     group.add_argument(
-        "--readout",
-        metavar="TIME",
-        help="what a frame takes besides its exposure (default: frames are evenly spaced)",
+        "--readout", metavar="TIME", help=f"what a frame takes besides its exposure{note}"
     )
 
 
@@ -133,7 +134,7 @@ def add_sensor(parser: argparse.ArgumentParser) -> None:
 def sensor(arguments: argparse.Namespace) -> Sensor:
     if arguments.bits is None and arguments.max_count is None:
         raise ValueError("give the sensor's depth with --bits or --max-count")
-    return Sensor(**{name: getattr(arguments, name) for name in given(arguments, SENSOR_KEYS)})
+    return Sensor(**_given(arguments, SENSOR_KEYS))
 
 
 def add_reader(parser: argparse.ArgumentParser) -> None:
@@ -188,7 +189,7 @@ def _level(word: str) -> float | Path:
 
 
 def reader(arguments: argparse.Namespace) -> Options:
-    options = {name: getattr(arguments, name) for name in given(arguments, NAMES)}
+    options = _given(arguments, NAMES)
     if "select" in options:
         options["select"] = _selection(options["select"])
     return Options.of(options)
@@ -204,8 +205,8 @@ def _selection(words: list[str]) -> dict[str, int | str]:
     return selection
 
 
-def given(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
-    return [name for name in names if getattr(arguments, name, None) is not None]
+def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 def refuse_with_manifest(
@@ -213,7 +214,7 @@ def refuse_with_manifest(
     manifest: Path,
     names: Iterable[str] = ("exposures", "run_length", "readout", *SENSOR_KEYS, *NAMES),
 ) -> None:
-    if clashing := given(arguments, names):
+    if clashing := list(_given(arguments, names)):
         flag = "--" + clashing[0].replace("_", "-")
         raise ValueError(f"{flag} cannot be given with a manifest; set it in {manifest}")
 

@@ -11,7 +11,6 @@ import json
 from pathlib import Path
 
 from .._files.atomic import check_writable, replacing
-from .._validation import checks
 from .._validation.extras import optional
 from . import _arguments, _fuse, _inputs, _report
 
@@ -21,11 +20,7 @@ _PAGES = (".png", ".svg", ".pdf")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     _arguments.add_inputs(parser)
-    add(
-        "--readout",
-        metavar="TIME",
-        help="what a frame takes besides its exposure; gives flicker's frequency",
-    )
+    _arguments.add_readout(parser, "; gives flicker's frequency")
     add("--calibration", type=Path, metavar="FILE", help="from qishdr calibrate maps")
     add("--plot", type=Path, metavar="FILE", help="draw one page to a .png, .svg or .pdf file")
     add("--json", action="store_true", help="print the findings, warnings and any error as JSON")
@@ -38,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from .. import check
 
-    checks.threads(arguments.threads)
     opened = _fuse.with_calibration(_inputs.open_capture(arguments), arguments.calibration)
     if plot := arguments.plot:
         if plot.suffix.lower() not in _PAGES:

@@ -1,6 +1,7 @@
 """capture.toml: a sensor, and the files and exposure of each bracket."""
 
 import codecs
+import inspect
 import operator
 import re
 from collections.abc import Mapping, Sequence
@@ -29,15 +30,7 @@ from ._source import Source, open_source
 
 NAME = "capture.toml"
 _VERSION = 1
-SENSOR_KEYS = (
-    "bits",
-    "max_count",
-    "read_noise",
-    "dark_current",
-    "threshold",
-    "counting",
-    "dead_time",
-)
+SENSOR_KEYS = tuple(inspect.signature(Sensor).parameters)
 _CALIBRATION_FORM = (
     'a calibration is a table of its own: [calibration], and under it either file = "saved.npz" '
     "or the paths of the images dark, gain and bad"
