@@ -4,6 +4,7 @@ Units are seconds and electrons; flux is photoelectrons per second per pixel.
 """
 
 import importlib as _importlib
+import sys as _sys
 import typing as _typing
 
 from . import _core, _pickles
@@ -69,7 +70,8 @@ __all__ = [
     "theory",
 ]
 _pickles.publish(globals())
-_pickles.keep_old_names({"qishdr._analogue": _analogue, "qishdr._recipe": _recipe})
+# Pickles of version 0.1.0 name private modules. This finds those that have moved.
+_sys.modules.update({"qishdr._analogue": _analogue, "qishdr._recipe": _recipe})
 
 
 def __getattr__(name: str) -> _typing.Any:

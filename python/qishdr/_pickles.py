@@ -1,8 +1,7 @@
 """The names under which objects are pickled."""
 
-import sys
 from collections.abc import Mapping
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
 
@@ -12,8 +11,3 @@ def publish(namespace: Mapping[str, Any]) -> None:
         thing = namespace.get(name)
         if isinstance(thing, type | FunctionType) and "._" in thing.__module__:
             thing.__module__ = namespace["__name__"]
-
-
-def keep_old_names(modules: Mapping[str, ModuleType]) -> None:
-    """Pickles of version 0.1.0 name private modules. This finds those that have moved."""
-    sys.modules.update(modules)

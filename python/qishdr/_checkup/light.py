@@ -49,10 +49,7 @@ class Light:
             for frames, noise in self.parts
             if _size(self.levels[frames], noise) > _least_seen(len(frames), noise)
         ]
-
-    @property
-    def changes(self) -> bool:
-        return bool(self._changing)
+        self.changes = bool(self._changing)
 
     def refine(self, fitted: NDArray[np.float64]) -> None:
         """Take levels that allow for the sensor's curve, which the totals alone do not."""

@@ -35,7 +35,7 @@ def write_layers(
     layers: Mapping[str, NDArray[Any]],
     metadata: Mapping[str, object],
     tone_map: tonemap.ToneMap,
-    compression: Compression | None = None,
+    compression: Compression | None,
     threads: int = 0,
 ) -> None:
     image = checks.numeric("flux", flux)
