@@ -1,9 +1,7 @@
 """The files that a video goes to, by their names."""
 
-import itertools
 import os
 import tempfile
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
@@ -100,12 +98,15 @@ class _Abandoned(BaseException):
     """Closes an output, and keeps it from taking another's error for its own."""
 
 
-class _OneFile(ABC):
+class _OneFile:
+    """A volume or a film."""
+
     #: Unlike numbered files, it cannot be resumed.
     done = 0
 
     def __init__(self, path: Path, options: VideoOptions) -> None:
         self.name, self._path, self._options = str(path), path, options
+        self.is_volume = path.suffix.lower() in _VOLUMES
 
     @contextmanager
     def writing(self, first: HDRImage, instants: Sequence[Instant] | None) -> Iterator[_Writer]:
@@ -114,7 +115,7 @@ class _OneFile(ABC):
                 write(n, image)
 
         try:
-            with self._opened(first, instants) as write:
+            with self._volume(first, instants) if self.is_volume else self._film(first) as write:
                 try:
                     yield write_with_name
                 except Exception as error:
@@ -122,15 +123,14 @@ class _OneFile(ABC):
         except _Abandoned as abandoned:
             raise abandoned.args[0] from None
 
-    @abstractmethod
-    def _opened(
-        self, first: HDRImage, instants: Sequence[Instant] | None
-    ) -> AbstractContextManager[_Writer]: ...
-
-
-class _Volume(_OneFile):
     @contextmanager
-    def _opened(self, first: HDRImage, instants: Sequence[Instant] | None) -> Iterator[_Writer]:
+    def _film(self, first: HDRImage) -> Iterator[_Writer]:
+        picture = FilmToneMap(self._options.tone_map, self._options.fps, first._recipe.threads)
+        with mp4.film(self._path, first.flux.shape, self._options.fps) as write:
+            yield lambda _, image: write(picture(image._shown()))
+
+    @contextmanager
+    def _volume(self, first: HDRImage, instants: Sequence[Instant] | None) -> Iterator[_Writer]:
         suffix, options = self._path.suffix.lower(), self._options
         wanted = (False, None) if suffix in _WITHOUT_LAYERS else (options.layers, options.interval)
         facts = {key: value for key, value in first._facts().items() if key not in ("at", "frames")}
@@ -169,15 +169,7 @@ class _Volume(_OneFile):
                     write({name: np.load(waiting) for name in names})
 
 
-class _Mp4(_OneFile):
-    @contextmanager
-    def _opened(self, first: HDRImage, instants: Sequence[Instant] | None) -> Iterator[_Writer]:
-        picture = FilmToneMap(self._options.tone_map, self._options.fps, first._recipe.threads)
-        with mp4.film(self._path, first.flux.shape, self._options.fps) as write:
-            yield lambda _, image: write(picture(image._shown()))
-
-
-Output = NumberedFiles | _Volume | _Mp4
+Output = NumberedFiles | _OneFile
 
 
 def output_path(word: str) -> Path:
@@ -208,7 +200,7 @@ def write_images(
     """`images` are those from number `first` on. `instants` are those of all, if they are known."""
     writers: list[_Writer] = []
     with ExitStack() as files:
-        for n, image in zip(itertools.count(first), images):
+        for n, image in enumerate(images, first):
             if not isinstance(image, HDRImage):
                 raise TypeError(f"image {n} is a {type(image).__name__}, not an HDRImage")
             if not writers:
@@ -227,7 +219,7 @@ def write_images(
 
 def _check_channels(outputs: Sequence[Output], shape: tuple[int, ...]) -> None:
     for output in outputs:
-        if shape[2:] not in ((), (1,), (3,)) and not isinstance(output, _Volume):
+        if shape[2:] not in ((), (1,), (3,)) and not output.is_volume:
             raise ValueError(
                 f"cannot write {output.name}: it takes 1 or 3 channels, but there are {shape[2]}; "
                 "use a .zarr, .h5 or .tif name"
@@ -245,10 +237,10 @@ def _output(path: Path, options: VideoOptions) -> Output:
             raise FileExistsError(
                 f"{path} holds an earlier video; give --overwrite to replace it, or overwrite=True"
             )
-        return _Volume(path, options)
+        return _OneFile(path, options)
     if suffix in (*_VOLUMES, ".mp4"):
         check_writable(path)
-        return _Mp4(path, options) if suffix == ".mp4" else _Volume(path, options)
+        return _OneFile(path, options)
     if suffix not in ("", ".exr") and not path.is_dir():
         raise ValueError(
             f"cannot write {path}: give a folder, or a name that ends in .exr, .mp4, "

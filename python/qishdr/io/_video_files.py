@@ -19,6 +19,8 @@ DEFAULT_NAME = f"{'#' * _DIGITS}.exr"
 class NumberedFiles:
     """Each file is written whole or not at all, so a run that stops leaves only finished images."""
 
+    is_volume = False
+
     def __init__(self, path: Path, options: dict[str, Any], *, overwrite: bool) -> None:
         """`options` are those of `HDRImage.save`."""
         self._options, self._overwrite = options, overwrite
