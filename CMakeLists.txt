@@ -77,8 +77,10 @@ add_library(qishdr
   cpp/src/model/sum_quantiles.cpp
   cpp/src/motion/aligner.cpp
   cpp/src/motion/frames/bundles.cpp
+  cpp/src/motion/frames/cycle.cpp
   cpp/src/motion/frames/dark_correction.cpp
   cpp/src/motion/frames/fixed_pixels.cpp
+  cpp/src/motion/frames/loss_watch.cpp
   cpp/src/motion/frames/mean_curve.cpp
   cpp/src/motion/frames/responses.cpp
   cpp/src/motion/frames/timeline.cpp
@@ -149,12 +151,10 @@ add_library(qishdr
   cpp/src/theory/theory.cpp
   cpp/src/theory/worst_snr.cpp
   cpp/src/video/aligned_video.cpp
-  cpp/src/video/cycle.cpp
   cpp/src/video/frame_queue.cpp
   cpp/src/video/handover.cpp
   cpp/src/video/live.cpp
   cpp/src/video/live_stream.cpp
-  cpp/src/video/loss_watch.cpp
   cpp/src/video/pieces.cpp
   cpp/src/video/sliding_sums.cpp
   cpp/src/video/window_checks.cpp

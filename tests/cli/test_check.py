@@ -241,7 +241,13 @@ def test_saved_brackets_say_what_was_not_checked(check):
         accumulate(stack, exposure).save(f"{name}.npz")
     report = check(flags="a.npz b.npz --bits 1 --plot page.svg")
     only(report, "exposure")
-    assert codes(report, "not_checked") == ["flicker", "motion", "dark-frames", "repeated-frames"]
+    assert codes(report, "not_checked") == [
+        "flicker",
+        "motion",
+        "dark-frames",
+        "repeated-frames",
+        "lost-frames",
+    ]
     assert "no time order" in Path("page.svg").read_text()
 
 

@@ -101,6 +101,40 @@ def test_a_loss_is_found_under_a_lamp_that_goes_out(pace):
         Burst(np.delete(frames, 300, 0), TIMES).brackets()
 
 
+@pytest.mark.parametrize(
+    "gone", [[1], [2], range(11, 590, 13), range(11, 590, 20), [300, 304, 309, 400, 450, 500]]
+)
+def test_early_and_frequent_losses_are_found(gone):
+    frames, lost = without(WHOLE, list(gone))
+    (finding,) = qishdr.check(Burst(frames, TIMES), IDEAL).findings
+    assert finding.lost == lost
+
+
+def test_a_loss_is_found_in_long_runs_at_a_join_and_in_a_thin_light():
+    runs = shoot(np.broadcast_to(SCENE, (400, 48, 64)), IDEAL, np.repeat(TIMES, 100))
+    burst = Burst(np.delete(runs, range(120, 125), 0), TIMES, run_length=100)
+    (finding,) = qishdr.check(burst, IDEAL).findings
+    assert (finding.code, finding.count) == ("lost-frames", 5)
+    burst = Burst(FRAMES, TIMES)
+    (finding,) = qishdr.check(burst[:400] + burst[400:], IDEAL).findings
+    assert finding.lost == [400]
+    with pytest.warns(ExposureWarning, match="lost before frame 500.*whole stream"):
+        burst[500:].brackets()
+    with pytest.warns(ExposureWarning, match="lost before frame 400"):
+        Burst(np.pad(FRAMES[:, :2], ((0, 0), (9, 501), (0, 0))), TIMES).brackets()
+
+
+def test_the_light_fit_does_not_take_swapped_exposures_for_light():
+    with pytest.warns(ExposureWarning, match=r"take turns.*lost=\[0\]"):
+        qishdr.calibrate.fit_light(Burst(WHOLE[1:], TIMES), IDEAL)
+    assert (qishdr.calibrate.fit_light(Burst(WHOLE[1:], TIMES, lost=[0]), IDEAL) == 1).all()
+
+
+def test_a_check_that_cannot_see_a_loss_says_so():
+    for capture in (Burst(WHOLE[::2], 1), Burst(WHOLE, TIMES).brackets()):
+        assert "lost-frames" in [one.code for one in qishdr.check(capture, IDEAL).not_checked]
+
+
 def live(frames, **options):
     camera = motion.Live(TIMES, IDEAL, every=100, **options)
     return [hdr for chunk in np.array_split(frames, 13) for hdr in camera.add(chunk)]

@@ -89,3 +89,24 @@ TEST(an_inspection_gives_the_true_ratio_of_the_exposures) {
   }
   qishdr_fusion_destroy(fusion);
 }
+
+TEST(a_lost_frame_is_told_by_the_light_fit_and_by_alignment) {
+  std::vector<std::uint8_t> frames, exposure_of;
+  for (int n = 0, state = 1; n < 121; ++n) {
+    if (n == 60) continue;
+    for (int i = 0; i < LIT_PIXELS; ++i) {
+      state = (state * 75 + 74) % 65537;
+      frames.push_back(state > 65537 * std::exp(-lit_exposures[n % 2].seconds * lit_flux(i)));
+    }
+    exposure_of.push_back(exposure_of.size() % 2);
+  }
+  const motion::Burst burst = {
+      lit_shape, motion::reader_of({frames.data(), SampleType::uint8, 120}, lit_shape),
+      lit_exposures, exposure_of};
+  CHECK(fit_light(burst, {}).fault == LightFit::Fault::out_of_step);
+  std::vector<float> flux(LIT_PIXELS);
+  std::vector<std::size_t> lost;
+  motion::fuse(burst, {}, {{flux.data()}},
+               {.loss_warning = [&](std::size_t frame) { lost.push_back(frame); }});
+  CHECK(lost == std::vector<std::size_t>{60});
+}

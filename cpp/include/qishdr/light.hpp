@@ -18,6 +18,9 @@ struct LightFit {
     noisy,
     /// Too few pixels are measured by both `exposure` and `shorter` to compare their light.
     untied,
+    /// `exposure` and `shorter` take turns, and yet one seems to have had far more light. Unless
+    /// the lamp keeps pace with them, frames were lost or a time is wrong, and so are the levels.
+    out_of_step,
   };
 
   /// One for each frame, with mean 1. They are all 1 if no change stands out of the noise.
@@ -26,6 +29,7 @@ struct LightFit {
   std::size_t exposure = 0;
   std::size_t shorter = 0;
   /// With a fault, the relative error of a frame's level, or of the ratio of the two exposures'.
+  /// If they are out of step, it is the mean level of `shorter` over that of `exposure`.
   double error = 0;
 };
 

@@ -53,6 +53,9 @@ struct Options {
   /// Is called on that thread if motion could not be followed in a good part of the image, with
   /// that part's share. The image rests on few frames there.
   std::function<void(double)> motion_warning = nullptr;
+  /// Is called on that thread, if the exposures take turns, with each frame before which the camera
+  /// seems to have lost one. The exposures are out of step from there, so the image is wrong.
+  std::function<void(std::size_t)> loss_warning = nullptr;
 };
 
 /// Where to write. Each image has the burst's shape, and all but `flux` may be null.

@@ -38,7 +38,7 @@ enum { QISHDR_RGGB, QISHDR_GRBG, QISHDR_GBRG, QISHDR_BGGR };
 enum { QISHDR_START_UNSATURATED, QISHDR_START_EQUAL };
 enum { QISHDR_CONVERGE = -1 };
 enum { QISHDR_TONE_MAP_LOG, QISHDR_TONE_MAP_LOCAL };
-enum { QISHDR_LIGHT_SURE, QISHDR_LIGHT_NOISY, QISHDR_LIGHT_UNTIED };
+enum { QISHDR_LIGHT_SURE, QISHDR_LIGHT_NOISY, QISHDR_LIGHT_UNTIED, QISHDR_LIGHT_OUT_OF_STEP };
 enum { QISHDR_MOST_GROUPS = 64, QISHDR_UNLIT = 255 };
 /* NOLINTEND(performance-enum-size) */
 
@@ -226,7 +226,7 @@ QISHDR_API qishdr_status qishdr_options_set_readout(qishdr_options* options, dou
 QISHDR_API qishdr_status qishdr_options_set_motion_warning(qishdr_options* options,
                                                            qishdr_motion_warning warning,
                                                            void* context);
-/* For a live video. A null `warning` removes the callback. */
+/* For the same two. A null `warning` removes the callback. */
 QISHDR_API qishdr_status qishdr_options_set_loss_warning(qishdr_options* options,
                                                          qishdr_loss_warning warning,
                                                          void* context);
@@ -294,7 +294,7 @@ QISHDR_API qishdr_status qishdr_snr(const float* flux, const float* sigma,
                                     int threads);
 
 /* Writes each frame's light level, with mean 1. It reads the processing's calibration. `fault` may
- * be null; it is set to one of the QISHDR_LIGHT constants. */
+ * be null; it is set to one of the QISHDR_LIGHT constants. No frame may be QISHDR_UNLIT. */
 QISHDR_API qishdr_status qishdr_fit_light(const qishdr_burst* burst, const qishdr_sensor* sensor,
                                           const qishdr_options* options, double* light, int* fault,
                                           int threads);

@@ -75,6 +75,7 @@ class LightFitter {
     Matrix levels(exposures);
     for (std::size_t m = 0; m < exposures; ++m) levels[m] = frame_levels(m);
     note_fault(tie(levels), found);
+    note_step(levels, found);
     std::vector<std::size_t> next(exposures);
     for (std::size_t n = 0; n < timeline_.size(); ++n) {
       const std::size_t m = timeline_.exposure_of(n);
@@ -87,6 +88,29 @@ class LightFitter {
 
  private:
   [[nodiscard]] double summed(std::size_t m) const { return double(timeline_.summed(m)); }
+
+  /// Exposures that take turns often share the same light, unless it keeps pace with them. Even
+  /// then it seldom makes frames of a short one as bright as those of the longest.
+  void note_step(const Matrix& levels, LightFit& found) const {
+    constexpr std::size_t fewest_turns = 8;
+    std::vector<std::size_t> turns(levels.size());
+    for (std::size_t n = 0; n < timeline_.size(); ++n) {
+      if (n == 0 || timeline_.exposure_of(n) != timeline_.exposure_of(n - 1))
+        ++turns[timeline_.exposure_of(n)];
+    }
+    if (std::ranges::min(turns) < fewest_turns) return;
+    const auto [longer, spread] = mean_and_variance(levels[0]);
+    for (std::size_t m = 1; m < levels.size(); ++m) {
+      const auto [shorter, other] = mean_and_variance(levels[m]);
+      const double chance = std::sqrt(spread / double(turns[0]) + other / double(turns[m]));
+      const double gap = timeline_.schedule()[0].seconds / timeline_.schedule()[m].seconds;
+      const bool is_as_bright = std::ranges::max(levels[m]) > 0.7 * gap * longer;
+      if (is_as_bright && shorter > 1.5 * longer && shorter > longer + 3 * chance) {
+        found = {found.levels, LightFit::Fault::out_of_step, timeline_.order()[0],
+                 timeline_.order()[m], shorter / (longer + 1e-9)};
+      }
+    }
+  }
 
   /// The least total of a frame that plainly had some light.
   [[nodiscard]] double darkest_lit(std::size_t m) const {

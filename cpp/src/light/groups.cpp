@@ -89,8 +89,9 @@ LightGroups group_by_light(const motion::Burst& burst, std::span<const double> l
   const std::size_t frames = burst.exposure_of.size();
   require(light.size() == frames, "light must have one level for each of the ", frames,
           " frames, but has ", light.size());
-  require(most >= 1 && !burst.exposures.empty() && burst.exposures.size() <= limits::brackets,
-          "it takes from 1 to ", limits::brackets, " exposures, and at least one group of each");
+  require(!burst.exposures.empty() && burst.exposures.size() <= limits::brackets,
+          "a burst takes from 1 to ", limits::brackets, " exposures");
+  require(most >= 1, "most must be at least 1");
   double mean = 0;
   for (std::size_t n = 0; n < frames; ++n) {
     require(light[n] >= 0 && std::isfinite(light[n]),

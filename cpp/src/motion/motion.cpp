@@ -1,12 +1,15 @@
 #include "qishdr/motion.hpp"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "motion/aligner.hpp"
+#include "motion/frames/loss_watch.hpp"
 #include "motion/result/result.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
+#include "sum/burst_sums.hpp"
 #include "sum/frame_sum.hpp"
 
 namespace qishdr::motion {
@@ -48,6 +51,23 @@ std::optional<ExposureConflict> fuse_lit(const Burst& burst, const Sensor& senso
               threads);
 }
 
+/// As fuse, and tells the options of lost frames.
+std::optional<ExposureConflict> fuse_watching(LossWatch watch, const Burst& burst,
+                                              const Sensor& sensor, const Layers& out,
+                                              Options options, int threads) {
+  const auto warn = std::exchange(options.loss_warning, nullptr);
+  const auto read = [&](std::size_t first, std::size_t count) {
+    const FramesView frames = read_frames(burst, sensor, first, count);
+    watch.see(frames, burst.shape, first, 1);
+    return frames;
+  };
+  const auto conflict =
+      fuse({burst.shape, read, burst.exposures, burst.exposure_of, burst.times, burst.first_number},
+           sensor, out, options, threads);
+  for (const std::size_t frame : watch.find()) warn(burst.first_number + frame);
+  return conflict;
+}
+
 }  // namespace
 
 FrameReader reader_of(const FramesView& frames, Shape shape) {
@@ -65,6 +85,9 @@ std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, c
   require(burst.read != nullptr, "the burst has no reader of frames");
   if (std::ranges::count(burst.exposure_of, unlit) > 0) {
     return fuse_lit(burst, sensor, out, options, threads);
+  }
+  if (auto watch = options.loss_warning ? LossWatch::of(burst) : std::nullopt) {
+    return fuse_watching(std::move(*watch), burst, sensor, out, options, threads);
   }
   // The caller's reader may have a state, so it is not copied.
   Footage footage({burst.shape, std::cref(burst.read), burst.exposures, burst.exposure_of,

@@ -1,8 +1,8 @@
 // The frames of a running camera, and which images they are enough for.
 #pragma once
 
+#include "motion/frames/loss_watch.hpp"
 #include "video/frame_queue.hpp"
-#include "video/loss_watch.hpp"
 #include "video/windows.hpp"
 
 namespace qishdr::detail {

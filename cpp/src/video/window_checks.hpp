@@ -4,7 +4,7 @@
 #include <optional>
 #include <span>
 
-#include "video/cycle.hpp"
+#include "motion/frames/cycle.hpp"
 #include "video/windows.hpp"
 
 namespace qishdr::detail {

@@ -21,7 +21,7 @@ from .._fusion.peaks import check_peaks
 from .._fusion.recipe import Recipe
 from .._sensor import Sensor, core_sensor, depends_on_exposure
 from .._validation import checks
-from .._warnings import CalibrationWarning
+from .._warnings import QishdrWarning
 from . import agreement, hot_pixels, lost
 from .findings import Curves, Finding, NotChecked, Verdict, percent
 from .frames import BadFrames
@@ -30,7 +30,7 @@ from .report import Report, report_of
 from .scan import Scan, spans
 from .sums import Fused
 
-_NEED_FRAMES = ("flicker", "motion", "dark-frames", "repeated-frames")
+_NEED_FRAMES = ("flicker", "motion", "dark-frames", "repeated-frames", "lost-frames")
 #: The search for motion needs this many frames of one exposure, and this many pixels.
 _FEWEST_FRAMES, _FEWEST_PIXELS = 4, 48
 
@@ -111,7 +111,7 @@ def _of_frames(
     verdicts = [of_lost, *bad.verdicts(), motion, light.verdict(moves=isinstance(motion, Finding))]
     levels = {scan.exposure_name(n[0]): (light.times[n], light.levels[n]) for n, _ in light.parts}
     marks = {"Dark": light.times[bad.dark], "Repeated": light.times[bad.repeated]}
-    marks["Lost"] = light.times[of_lost.details["frames"] if of_lost else []]
+    marks["Lost"] = light.times[of_lost.details["frames"] if isinstance(of_lost, Finding) else []]
     return recipe, verdicts, ("Seconds" if light.is_timed else "Frame", levels, marks)
 
 
@@ -136,9 +136,9 @@ def _merged(brackets: Iterable[Bracket]) -> list[Bracket]:
 
 
 def _fit_light(light: Light, sound: Recording, kept: NDArray[np.bool_], recipe: Recipe) -> None:
-    """The fit's warning of noisy levels is dropped, since `light` allows for their noise."""
+    """Its warnings are dropped: `light` allows for noisy levels, and other checks see the rest."""
     fitted = np.full(len(kept), np.nan)
-    with warnings.catch_warnings(action="ignore", category=CalibrationWarning):
+    with warnings.catch_warnings(action="ignore", category=QishdrWarning):
         fitted[kept] = calibrate.fit_light(
             burst_of(sound),
             recipe.sensor,

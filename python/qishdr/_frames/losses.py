@@ -65,4 +65,6 @@ def findings(watch: _core.LossWatch | None, segment: Segment) -> list[ExposureWa
         return []
     every = sorted([*segment.cycle.lost, *places])
     cure = f"give {option(every)}" if len(every) <= _MOST_NAMED else "qishdr check lists them"
+    if places[0] == segment.frames.start > 0:
+        cure = "qishdr check finds the places in the whole stream"
     return [loss_warning(places, segment.stream.path, cure)]

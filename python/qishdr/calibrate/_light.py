@@ -13,9 +13,9 @@ from .._frames.feed import Feed
 from .._sensor import Sensor, core_sensor
 from .._validation import checks
 from .._validation.durations import describe
-from .._warnings import CalibrationWarning
+from .._warnings import CalibrationWarning, ExposureWarning
 
-_NOISY = 1
+_NOISY, _OUT_OF_STEP = 1, 3
 
 
 def fit_light(
@@ -38,7 +38,7 @@ def fit_light(
 
     Warns:
         CalibrationWarning: If the pixels are too few, or too dark, to measure the light.
-        ExposureWarning: If the stream has lost frames.
+        ExposureWarning: If the stream has lost frames, or its exposures are out of step.
 
     >>> sensor, scene = Sensor(bits=1), np.full((200, 200), 1000.0)
     >>> dim, bright = (simulate(scene * k, sensor, "1ms", 20, seed=k) for k in (1, 3))
@@ -57,10 +57,20 @@ def fit_light(
     groups = recording.groups()
     frames = groups.burst(feed, 0, feed.shape)
     light, fault, *pair, error = frames.fit_light(core_sensor(sensor), dark, bad, threads)
-    for finding in feed.finish():
+    findings = feed.finish()
+    own, shorter = (describe(groups.kinds[m][0]) for m in pair)
+    if fault == _OUT_OF_STEP and not findings:
+        findings.append(
+            ExposureWarning(
+                f"the frames of {shorter} seem to have had {error:.3g} times the light of those of "
+                f"{own}, although they take turns; unless the lamp keeps pace with them, the flux "
+                "will be wrong: check the exposures' order and times, or give the lost frames, "
+                "such as lost=[0] (--lost 0) if the stream starts within a cycle"
+            )
+        )
+    for finding in findings:
         warnings.warn(finding, stacklevel=2)
-    if fault:
-        own, shorter = (describe(groups.kinds[m][0]) for m in pair)
+    if fault and fault != _OUT_OF_STEP:
         message = (
             f"too few pixels are lit and clear of saturation to measure the light in the frames of "
             f"{own}: each level is uncertain by {f'{error:.0%}' if error < 1 else '100% or more'}, "

@@ -154,6 +154,7 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
         "--lost",
         type=int,
         nargs="+",
+        action="extend",
         metavar="N",
         help="for each lost frame, the next that was stored",
     )

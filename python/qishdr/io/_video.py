@@ -174,6 +174,8 @@ Output = NumberedFiles | _OneFile
 
 def output_path(word: str) -> Path:
     """A closing slash marks a folder, whatever dots its name has."""
+    if not word:
+        raise ValueError('the output has no name; give "." for the current folder')
     is_folder = word.endswith("/") and Path(word).suffix.lower() != ".zarr"
     return Path(word, DEFAULT_NAME) if is_folder else Path(word)
 
@@ -204,13 +206,15 @@ def write_images(
             if not isinstance(image, HDRImage):
                 raise TypeError(f"image {n} is a {type(image).__name__}, not an HDRImage")
             if not writers:
-                shape = image.flux.shape
+                shape, bayer = image.flux.shape, image.bayer
                 _check_channels(outputs, shape)
                 writers = [files.enter_context(one.writing(image, instants)) for one in outputs]
             if image.flux.shape != shape:
                 raise ValueError(
                     f"image {n} has shape {image.flux.shape}, but the first has {shape}"
                 )
+            if image.bayer != bayer:
+                raise ValueError(f"image {n} has bayer {image.bayer}, but the first has {bayer}")
             for write in writers:
                 write(n, image)
     if not writers and instants is None:
@@ -253,7 +257,7 @@ def _output(path: Path, options: VideoOptions) -> Output:
     check_parent(files.file(0) if files.folder.is_dir() else files.folder)
     if (existing := files.existing()) and not (options.resume or options.overwrite):
         raise FileExistsError(
-            f"{files.name} has {len(existing)} images already; give --resume to go on from "
-            "them, or --overwrite (overwrite=True)"
+            f"{files.name} has {len(existing)} images already; give --overwrite (overwrite=True), "
+            "or let qishdr video go on from them with --resume"
         )
     return files

@@ -2,10 +2,11 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
-#include "video/cycle.hpp"
+#include "motion/frames/cycle.hpp"
 
 namespace qishdr::detail {
 
@@ -14,6 +15,8 @@ class LossWatch {
  public:
   /// It looks at frames from `first` on. `lost` holds the places that are known, sorted.
   LossWatch(ExposureCycle cycle, std::vector<std::size_t> lost, std::size_t first);
+  /// None unless the burst's exposures repeat.
+  static std::optional<LossWatch> of(const motion::Burst& burst);
 
   /// Notes the totals of the frames `first`, `first` + `step` and so on.
   void see(std::span<const double> totals, std::size_t first, std::size_t step);
@@ -30,6 +33,10 @@ class LossWatch {
   /// From frame `first_` on. NaN where a frame has not been seen.
   std::vector<float> totals_;
   std::size_t first_;
+  /// Frames before the first were never searched.
+  bool may_start_late_;
+  /// A row that is among those that `see` looks at.
+  std::optional<std::size_t> lit_row_;
 };
 
 }  // namespace qishdr::detail

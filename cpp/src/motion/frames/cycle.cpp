@@ -1,4 +1,4 @@
-#include "video/cycle.hpp"
+#include "motion/frames/cycle.hpp"
 
 #include <algorithm>
 #include <bitset>

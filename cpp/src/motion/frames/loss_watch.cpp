@@ -2,13 +2,14 @@
 // the likeliest offset at each frame, if the root of a frame's total is normal with a mean and a
 // spread for each exposure. Those come first from the ranks of the totals, which no loss changes,
 // and then from the offsets found. No model of the sensor is needed.
-#include "video/loss_watch.hpp"
+#include "motion/frames/loss_watch.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
 #include <numeric>
 
+#include "sum/frame_sum.hpp"
 #include "sum/frame_totals.hpp"
 
 namespace qishdr::detail {
@@ -67,6 +68,23 @@ std::vector<double> without_dips(std::span<const std::size_t> taken, std::vector
   return roots;
 }
 
+double power_of(const std::vector<double>& values) {
+  return std::inner_product(values.begin(), values.end(), values.begin(), 0.0);
+}
+
+/// The row that has the most light in the first few frames.
+std::size_t brightest_row(const FramesView& frames, Shape shape) {
+  const Shape row = {1, shape.width, shape.channels};
+  const std::vector<std::uint8_t> all(row.size(), 1);
+  std::vector<double> light(shape.height);
+  for (std::size_t n = 0; n <= std::min<std::size_t>(frames.frames / 32, 3); ++n) {
+    FramesView rows = slice(frames, n, shape.height);
+    rows.frame_stride = frames.row_stride;
+    std::ranges::transform(light, frame_totals(rows, row, all, 1), light.begin(), std::plus());
+  }
+  return static_cast<std::size_t>(std::ranges::max_element(light) - light.begin());
+}
+
 /// Whether every frame is at least as bright as all those of shorter exposures, as it usually is.
 bool are_in_step(const ExposureCycle& cycle, std::span<const std::size_t> taken,
                  std::span<const double> roots) {
@@ -98,15 +116,31 @@ class LossSearch {
         offsets_(roots_.size()),
         price_(std::log(static_cast<double>(roots_.size())) + 11) {}
 
-  /// Each frame's offset; or none.
-  std::vector<std::size_t> run() {
+  /// Each frame's offset; or none. With `may_start_late`, a loss may lie before the first frame.
+  std::vector<std::size_t> run(bool may_start_late) {
     if (!rank_levels()) return {};
     for (int round = 0; round < 4; ++round) {
       if (!follow()) return {};
+      const std::size_t changes = edges().size() - 2;
+      if (changes == 0 && !(may_start_late && offsets_[0] > 0)) return {};
       measure_levels([this](std::size_t n) { return exposure(n); });
       set_caps();
+      // A stream that has plainly lost several frames will have lost others, and close together.
+      if (changes >= 3 && is_clean())
+        price_ = std::log(double(roots_.size()) / double(changes)) + 1;
     }
     return are_losses() ? offsets_ : std::vector<std::size_t>();
+  }
+
+  /// After run(): whether, with those offsets, the light was nearly steady. Such a good fit is no
+  /// chance.
+  [[nodiscard]] bool is_clean() const {
+    constexpr std::size_t fewest_frames = 48;
+    const double apart = std::ranges::max(levels_, {}, &Level::mean).mean -
+                         std::ranges::min(levels_, {}, &Level::mean).mean;
+    const auto is_even = [&](const Level& level) { return 4 * level.spread < apart; };
+    return roots_.size() >= fewest_frames && std::ranges::all_of(levels_, is_even) &&
+           power_of(roots_) < 1.1 * power_of(raw_);
   }
 
  private:
@@ -171,7 +205,7 @@ class LossSearch {
     }
   }
 
-  /// Sets the likeliest offsets. False if they never change.
+  /// Sets the likeliest offsets. False if no loss could pay.
   bool follow() {
     const std::size_t frames = roots_.size();
     std::vector<double> costs(levels_.size());
@@ -202,7 +236,7 @@ class LossSearch {
     for (std::size_t end = frames; end > 0; end = best[end - 1].since) {
       std::fill(&offsets_[best[end - 1].since], offsets_.data() + end, best[end - 1].offset);
     }
-    return best.back().since > 0;
+    return true;
   }
 
   /// How plainly these frames show their exposures, as 1 for the usual; and the error of that.
@@ -226,20 +260,32 @@ class LossSearch {
     return {xy / xx, std::sqrt(left / (frames - 2) / xx)};
   }
 
+  /// The first frame, each at which the offset changes, and the end.
+  [[nodiscard]] std::vector<std::size_t> edges() const {
+    std::vector<std::size_t> found = {0};
+    for (std::size_t n = 1; n <= offsets_.size(); ++n) {
+      if (n == offsets_.size() || offsets_[n] != offsets_[n - 1]) found.push_back(n);
+    }
+    return found;
+  }
+
   /// Flicker that beats with the cycle also makes the exposures seem to change places, but only a
   /// loss leaves their contrast as it was.
   [[nodiscard]] bool are_losses() const {
-    std::vector<std::size_t> edges = {0};
-    for (std::size_t n = 1; n <= offsets_.size(); ++n) {
-      if (n == offsets_.size() || offsets_[n] != offsets_[n - 1]) edges.push_back(n);
-    }
+    const std::vector<std::size_t> edges = this->edges();
     const std::size_t period = cycle_.period();
     const std::size_t reach = std::max<std::size_t>(2 * period, 48);
     std::size_t failures = 0;
+    std::size_t judged = 0;
     for (std::size_t i = 1; i + 1 < edges.size(); ++i) {
       const std::size_t at = edges[i];
-      const FrameRange earlier = {at - std::min(reach, at - edges[i - 1]), at};
+      FrameRange earlier = {at - std::min(reach, at - edges[i - 1]), at};
       const FrameRange later = {at, std::min(at + reach, edges[i + 1])};
+      // Very few frames have no contrast to compare, and nor has a stream's first run.
+      if (later.size() < 3 && i + 2 < edges.size() && is_clean()) continue;
+      const bool is_first_run = i == 1 && at < period && offsets_[0] == 0;
+      if ((is_first_run || earlier.size() < 3) && is_clean()) earlier = later;
+      ++judged;
       const bool is_faint =
           std::min(contrast(roots_, earlier), contrast(roots_, later)).first < 0.6;
       const auto before = contrast(raw_, earlier);
@@ -251,7 +297,7 @@ class LossSearch {
       const bool is_back = count > std::max<std::size_t>(period / 2, 3);
       failures += is_back || is_faint || low + 2 * error < 0.7 * high ? 1 : 0;
     }
-    return 4 * failures <= edges.size() - 2;
+    return judged > 0 ? 4 * failures <= judged : is_clean();
   }
 
   const ExposureCycle& cycle_;
@@ -268,7 +314,21 @@ class LossSearch {
 }  // namespace
 
 LossWatch::LossWatch(ExposureCycle cycle, std::vector<std::size_t> lost, std::size_t first)
-    : cycle_(std::move(cycle)), lost_(std::move(lost)), first_(first) {}
+    : cycle_(std::move(cycle)), lost_(std::move(lost)), first_(first), may_start_late_(first > 0) {}
+
+std::optional<LossWatch> LossWatch::of(const motion::Burst& burst) {
+  const std::span<const std::uint8_t> labels = burst.exposure_of;
+  const auto is_unknown = [&](std::uint8_t m) { return m >= burst.exposures.size(); };
+  if (std::ranges::any_of(labels, is_unknown)) return std::nullopt;
+  for (std::size_t period = 2; 2 * period <= labels.size(); ++period) {
+    if (!std::equal(labels.begin() + std::ptrdiff_t(period), labels.end(), labels.begin()))
+      continue;
+    std::vector<double> seconds(period);
+    for (std::size_t n = 0; n < period; ++n) seconds[n] = burst.exposures[labels[n]].seconds;
+    return LossWatch(ExposureCycle({seconds}), {}, 0);
+  }
+  return std::nullopt;
+}
 
 void LossWatch::see(std::span<const double> totals, std::size_t first, std::size_t step) {
   for (std::size_t n = 0, frame = first; n < totals.size(); ++n, frame += step) {
@@ -288,9 +348,13 @@ void LossWatch::see(FramesView frames, Shape shape, std::size_t first, std::size
   if (seen == frames.frames || cycle_.exposures().size() < 2) return;
   // A few thousand pixels tell the exposures apart even in dim light.
   constexpr std::size_t pixels = 2048;
-  const RowSample rows =
+  RowSample rows =
       RowSample::of(0, shape.height, std::min(shape.size() / pixels, shape.height / 4));
   frames.analogue.reset();
+  // Only a thin part of the view may be lit.
+  if (!lit_row_) lit_row_ = brightest_row(frames, shape);
+  rows.first = *lit_row_ % rows.step;
+  rows.count = (shape.height - rows.first - 1) / rows.step + 1;
   const std::vector<std::uint8_t> all(rows.shape(shape).size(), 1);
   see(frame_totals(rows(frames), rows.shape(shape), all, 1), first, step);
 }
@@ -309,14 +373,16 @@ std::vector<std::size_t> LossWatch::find() {
   const std::size_t period = cycle_.period();
   std::vector<std::size_t> offsets;
   if (!are_in_step(cycle_, taken, roots)) {
-    std::vector<double> filled = period <= short_cycle ? without_dips(taken, roots, period) : roots;
-    const auto power = [](const std::vector<double>& values) {
-      return std::inner_product(values.begin(), values.end(), values.begin(), 0.0);
-    };
+    LossSearch plain(cycle_, taken, roots);
+    offsets = plain.run(may_start_late_);
     // Filling also hides losses that are close together, so it is kept for deep flicker.
-    if (power(filled) > 1.6 * power(roots)) roots = std::move(filled);
-    offsets = LossSearch(cycle_, std::move(taken), std::move(roots)).run();
+    if (period <= short_cycle && (offsets.empty() || !plain.is_clean())) {
+      const std::vector<double> filled = without_dips(taken, roots, period);
+      if (power_of(filled) > 1.6 * power_of(roots))
+        offsets = LossSearch(cycle_, taken, filled).run(may_start_late_);
+    }
   }
+  may_start_late_ = false;
   std::vector<std::size_t> places;
   for (std::size_t n = 0; n < offsets.size(); ++n) {
     const std::size_t before = n > 0 ? offsets[n - 1] : 0;
