@@ -123,7 +123,9 @@ add_library(qishdr
   cpp/src/motion/track/tracker.cpp
   cpp/src/motion/track/trust.cpp
   cpp/src/runtime/cpu_quota.cpp
+  cpp/src/runtime/crew.cpp
   cpp/src/runtime/dispatch.cpp
+  cpp/src/runtime/loop.cpp
   cpp/src/runtime/parallel.cpp
   cpp/src/runtime/recent.cpp
   cpp/src/runtime/strides.cpp

@@ -11,12 +11,11 @@ CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp' -o -name '*.[ch]')
 demo: .venv/.installed
 	.venv/bin/qishdr demo
 
-# Threads that spin while they wait would take the other worker's core.
 test: .venv/.extra-test build/cpp/build.ninja
 	-$(PIP) --only-binary :all: $$(grep photoncube bench/peers.txt)
 	.venv/bin/cmake --build build/cpp
 	.venv/bin/ctest --test-dir build/cpp --output-on-failure
-	OMP_WAIT_POLICY=passive .venv/bin/pytest -q -n 2
+	.venv/bin/pytest -q -n 2
 
 bench: .venv/.extra-bench
 	-$(MAKE) -k build/release-0.1.0 build/release-0.2.0

@@ -1,4 +1,4 @@
-// The library's one use of OpenMP: thread count, exceptions, interruption and fork.
+// Parallel loops. They may be nested, and threads that are idle then join the inner ones.
 #pragma once
 
 #include <cstddef>
@@ -17,9 +17,14 @@ void parallel_for(std::size_t count, int threads, const std::function<void(std::
 void parallel_ranges(std::size_t count, std::size_t grain, int threads,
                      const std::function<void(std::size_t, std::size_t)>& task);
 
-/// Runs task(i, threads for it): the tasks side by side if there are enough, otherwise in turn.
-void parallel_nested(std::size_t count, int threads,
-                     const std::function<void(std::size_t, int)>& task);
+/// Runs the tasks side by side.
+template <class... Tasks>
+void side_by_side(int threads, const Tasks&... tasks) {
+  parallel_for(sizeof...(tasks), threads, [&](std::size_t n) {
+    std::size_t i = 0;
+    ((i++ == n ? static_cast<void>(tasks()) : void()), ...);
+  });
+}
 
 /// For a task that may run longer than about 0.1 s: call it often, and return when it is true.
 bool stop_requested();

@@ -119,10 +119,10 @@ class Joiner {
     Forecast& forecast =
         forecasts_.emplace_back(running_, nothing_implied_, footage_.responses, footage_.pattern);
     for (const std::size_t n : pair) forecast.prepare(slices_[n], threads_);
-    parallel_nested(pair.size(), threads_, [&](std::size_t i, int threads) {
+    parallel_for(pair.size(), threads_, [&](std::size_t i) {
       Slice& slice = slices_[pair[i]];
       slice.flow = guess(pair[i]);
-      match(slice, forecast.of(slice), count(), threads);
+      match(slice, forecast.of(slice), count(), threads_);
     });
     const bool is_last = step >= anchor_ && anchor_ + step + 1 >= pieces_.size();
     for (const std::size_t n : pair) {

@@ -180,10 +180,10 @@ class Aligner {
         renewal = step + 2 + step / 2;
       }
       for (const std::size_t side : moved) forecast->prepare(outer(side), threads_);
-      parallel_nested(moved.size(), threads_, [&](std::size_t n, int threads) {
+      parallel_for(moved.size(), threads_, [&](std::size_t n) {
         Slice& slice = outer(moved[n]);
         trackers_[moved[n]].follow(outer(moved[n], 1), slice, forecast->of(slice), slice_count(),
-                                   threads);
+                                   threads_);
       });
       for (const std::size_t side : moved) include(outer(side));
     }

@@ -62,19 +62,19 @@ Followers refine(std::span<Chain> chains, const Background& background, int thre
   // are matched against the merge of the odd ones, and the odd against the even.
   std::array<Merge, 2> others = {background.merged, background.merged};
   std::array<std::optional<Forecast>, 2> forecasts;
-  parallel_nested(2, threads, [&](std::size_t parity, int inner) {
+  parallel_for(2, threads, [&](std::size_t parity) {
     for (std::size_t n = 1 - parity; n < slices.size(); n += 2) {
-      slices[n]->add_to(others[parity], inner);
+      slices[n]->add_to(others[parity], threads);
     }
     Forecast& forecast = forecasts[parity].emplace(others[parity], background.implied,
                                                    background.responses, background.pattern);
-    for (std::size_t n = parity; n < slices.size(); n += 2) forecast.prepare(*slices[n], inner);
+    for (std::size_t n = parity; n < slices.size(); n += 2) forecast.prepare(*slices[n], threads);
   });
   std::vector<Comparison> comparisons(slices.size());
-  parallel_nested(slices.size(), threads, [&](std::size_t n, int inner) {
+  parallel_for(slices.size(), threads, [&](std::size_t n) {
     const std::vector<Expected>& expected = forecasts[n % 2].value().of(*slices[n]);
     comparisons[n] = {slices[n], expected.data()};
-    Matcher matcher(*slices[n], expected, inner);
+    Matcher matcher(*slices[n], expected, threads);
     matcher.follow_camera(0);
     matcher.follow_nodes(false);
     regroup(*slices[n]);
