@@ -86,6 +86,7 @@ add_library(qishdr
   cpp/src/motion/frames/timeline.cpp
   cpp/src/motion/image/flow.cpp
   cpp/src/motion/image/plane.cpp
+  cpp/src/motion/image/plane_memory.cpp
   cpp/src/motion/merge/difference.cpp
   cpp/src/motion/merge/fixed_light.cpp
   cpp/src/motion/merge/merge.cpp
@@ -104,10 +105,14 @@ add_library(qishdr
   cpp/src/motion/paths/sprite_merger.cpp
   cpp/src/motion/paths/sprites.cpp
   cpp/src/motion/paths/steps.cpp
+  cpp/src/motion/regions.cpp
   cpp/src/motion/result/conflict_check.cpp
   cpp/src/motion/result/layers.cpp
   cpp/src/motion/result/merge_denoising.cpp
   cpp/src/motion/result/result.cpp
+  cpp/src/motion/survey/change.cpp
+  cpp/src/motion/survey/crop.cpp
+  cpp/src/motion/survey/survey.cpp
   cpp/src/motion/track/camera.cpp
   cpp/src/motion/track/camera_smoothing.cpp
   cpp/src/motion/track/flow_aligner.cpp
@@ -117,6 +122,7 @@ add_library(qishdr
   cpp/src/motion/track/jitter.cpp
   cpp/src/motion/track/matcher.cpp
   cpp/src/motion/track/node_smoothing.cpp
+  cpp/src/motion/track/pace.cpp
   cpp/src/motion/track/refiner.cpp
   cpp/src/motion/track/rims.cpp
   cpp/src/motion/track/slice.cpp

@@ -110,6 +110,34 @@ def print_video(scenes: list[NDArray[np.float64]]) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
+def print_long(scenes: list[NDArray[np.float64]]) -> None:
+    """It needs nothing that release 0.2.0 lacks, so that can be measured too."""
+    print("\n| Motion | Error of motion.fuse | Of video | Error/σ |\n" + "|---" * 4 + "|")
+    kinds: tuple[Motion, ...] = ("still", "ball", "shake", "object", "vibration")
+    for kind in kinds:
+        found = []
+        for seed, photograph in enumerate(scenes):
+            scene = MovingScene(photograph, kind, seed)
+            truth, frames = scene.flux(0), scene.long_capture(3000, seed)
+            still = [qishdr.simulate_bracket(truth, SENSOR, t, 3000, seed=seed) for t in EXPOSURES]
+            best = error(qishdr.fuse(still, SENSOR, method="mle").flux, truth)
+            burst = qishdr.Burst(frames, EXPOSURES, packed=True)
+            alone = qishdr.motion.fuse(burst, SENSOR)
+            _, middle, _ = qishdr.motion.video(burst, SENSOR, every=3000, window=9000)
+            found.append(
+                [
+                    x
+                    for hdr in (alone, middle)
+                    for x in (error(hdr.flux, truth) - best, detail(hdr.flux, truth))
+                ]
+            )
+            found[-1].append(np.std(((alone.flux - truth) / alone.sigma)[alone.coverage > 0.9]))
+        print(
+            "| {} | {:.2f} ({:.2f}) | {:.2f} ({:.2f}) | {:.2f} |".format(kind, *np.mean(found, 0)),
+            flush=True,
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=Path, help="a folder of .exr and .hdr images")
@@ -117,6 +145,7 @@ def main() -> None:
     scenes = list(photographs.load(arguments.scenes).values())
     print_cases(scenes)
     print_video(scenes)
+    print_long(scenes)
 
 
 if __name__ == "__main__":

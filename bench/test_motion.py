@@ -27,7 +27,7 @@ def test_beside_dis(race, kind):
     race.run(
         f"Align 900 frames of 256×384, {kind}",
         partial(motion.fuse, capture.burst, SENSOR),
-        Peer("OpenCV's 30 DIS flow fields", [peer.flows], "of its time", 1),
+        Peer("OpenCV's 30 DIS flow fields", [peer.flows], "of its time", 0.25),
     )
 
 
@@ -37,11 +37,7 @@ def test_ten_times_the_work(race, more):
     if more == "pixels":
         large = Burst(np.tile(capture.frames, (1, 2, 5)), EXPOSURES)
     else:
-        # Playing the frames back and forth keeps the speed of the motion.
-        back = capture.frames.reshape(-1, 3, *capture.burst.shape)[::-1].reshape(
-            capture.frames.shape
-        )
-        large = Burst(np.concatenate([capture.frames, back] * 5), EXPOSURES)
+        large = Burst(np.concatenate([moving_scenes.there_and_back(capture.frames)] * 5), EXPOSURES)
     small = partial(motion.fuse, capture.burst, SENSOR)
     race.run(
         f"Align ten times the {more}",

@@ -3,29 +3,16 @@
 Each version works in a process of its own, so that both pay for the same messages.
 """
 
-import os
 import pickle
-import subprocess
-import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 import workloads
 from race import Peer
+from workers import worker
 
 BUILD = Path(__file__).parents[1] / "build"
-WORKER = """
-import pickle, sys, numpy, qishdr
-with open(sys.argv[1], "rb") as file:
-    data = pickle.load(file)
-{setup}
-print(qishdr.__version__, flush=True)
-for _ in sys.stdin:
-    {work}
-    print(flush=True)
-"""
 BRACKETS = f"""
 brackets = [
     qishdr.Bracket(counts, 1000, exposure) for counts, exposure in zip(data, {workloads.EXPOSURES})
@@ -39,24 +26,6 @@ burst, sensor = qishdr.Burst(frames, exposures), qishdr.Sensor(bits=1, read_nois
 ALIGN = "qishdr.motion.fuse(burst, sensor)"
 
 
-@contextmanager
-def worker(script, path, **environment):
-    """The worker's version, and a function that has it work once."""
-    with subprocess.Popen(
-        [sys.executable, "-c", script, path],
-        env=os.environ | environment,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as process:
-
-        def work():
-            print(file=process.stdin, flush=True)
-            assert process.stdout.readline() == "\n"
-
-        yield process.stdout.readline().strip(), work
-
-
 @pytest.fixture
 def beside(race, tmp_path):
     """Races one line of work, after a setup that reads `data`, in this checkout and a release."""
@@ -65,13 +34,17 @@ def beside(race, tmp_path):
         if not (folder := BUILD / f"release-{release}").exists():
             pytest.skip(f"release {release} is not built")
         (path := tmp_path / "data.pickle").write_bytes(pickle.dumps(data))
-        script = WORKER.format(setup=setup, work=work)
         with (
-            worker(script, path) as (_, ours),
-            worker(script, path, PYTHONPATH=str(folder)) as (version, released),
+            worker(setup, work, path) as ours,
+            worker(setup, work, path, PYTHONPATH=str(folder)) as released,
         ):
-            assert version == release
-            race.run(name, ours, Peer(f"qishdr {release}", [released], unit, target), rounds=rounds)
+            assert released.version == release
+            race.run(
+                name,
+                ours.__call__,
+                Peer(f"qishdr {release}", [released], unit, target),
+                rounds=rounds,
+            )
 
     return run
 
@@ -105,3 +78,14 @@ def test_sparse_alignment_beside_the_release(beside, kind, frames, height, width
     data = scene.capture(0, frames), 1, scenes.SENSOR.read_noise
     name = f"Align {frames} sparse frames of {height}×{width}, {kind}"
     beside("0.2.0", name, data, BURST, ALIGN, target, 7, "of its time")
+
+
+@pytest.mark.parametrize(
+    ("kind", "target"), [("still", 20), ("shake", 7), ("object", 7), ("ball", None)]
+)
+def test_a_long_stream_beside_the_release(beside, kind, target):
+    scenes = pytest.importorskip("moving_scenes", reason="it needs OpenCV")
+    frames = scenes.MovingScene(workloads.scene(512, 768), kind, 0).long_capture(3000, 0)
+    data = frames, scenes.EXPOSURES, scenes.SENSOR.read_noise
+    setup = BURST.replace("exposures),", "exposures, packed=True),")
+    beside("0.2.0", f"Align 9,000 frames of 256×384, {kind}", data, setup, ALIGN, target, 3)

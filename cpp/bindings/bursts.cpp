@@ -21,6 +21,11 @@ FramesView frames_view(py::handle frames, Shape shape) {
 motion::Burst HeldBurst::burst() {
   auto* live =
       py::isinstance<detail::LiveStream>(read) ? read.cast<detail::LiveStream*>() : nullptr;
+  if (py::isinstance<py::tuple>(read)) {
+    return {shape,        motion::reader_of(frames_view(read, shape), shape),
+            exposures,    input(exposure_of),
+            input(times), first};
+  }
   const auto reader = [this, live](std::size_t start, std::size_t count) {
     if (live != nullptr) return live->read(first + start, count);
     const py::gil_scoped_acquire gil;

@@ -71,8 +71,9 @@ void bind_video(py::module_& module) {
       }))
       .def("see",
            [](LossWatch& self, const py::tuple& frames, Sides sides, std::size_t first,
-              std::size_t step) {
-             self.see(frames_view(frames, shape_of(sides)), shape_of(sides), first, step);
+              std::size_t step, int threads) {
+             const FramesView view = frames_view(frames, shape_of(sides));
+             released([&] { self.see(view, shape_of(sides), first, step, threads); });
            })
       .def("see_totals", [](LossWatch& self, const Dense<double>& totals, std::size_t first,
                             std::size_t step) { self.see(input(totals), first, step); })

@@ -270,14 +270,16 @@ class LossWatch:
     def __init__(
         self, seconds: Sequence[float], run_length: int, lost: Sequence[int], first: int, /
     ) -> None: ...
-    def see(self, frames: _Frames, sides: _Sides, first: int, step: int, /) -> None: ...
+    def see(
+        self, frames: _Frames, sides: _Sides, first: int, step: int, threads: int, /
+    ) -> None: ...
     def see_totals(self, totals: _Doubles, first: int, step: int, /) -> None: ...
     def find(self) -> list[int]: ...
 
 class Burst:
     def __init__(
         self,
-        read: Callable[[int, int], _Frames] | LiveStream,
+        read: Callable[[int, int], _Frames] | _Frames | LiveStream,
         first: int,
         sides: _Sides,
         exposures: _Schedule,

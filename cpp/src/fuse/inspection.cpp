@@ -14,7 +14,7 @@ namespace {
 /// Each sample costs a cache miss, so many are taken only when a few look suspicious.
 constexpr std::size_t first_samples = 512;
 constexpr std::size_t more_samples = 16384;
-constexpr std::size_t ratio_samples = 4096;
+constexpr std::size_t ratio_samples = 2048;
 /// Brackets that differ by less agree as well as a real sensor's do.
 constexpr double tolerated_difference = 0.08;
 /// With fewer frames, measure_ratio is biased.

@@ -52,10 +52,15 @@ double guess_ratio(const Sensor& sensor, const StatedBracket& longer, const Stat
   const SumPairs pairs = pairs_at(longer.counts, shorter.counts, places, 0, high, guess_pixels);
   std::map<std::uint32_t, double> pixels;
   for (const std::uint32_t sum : pairs[0]) ++pixels[sum];
-  std::map<double, double> rates;
+  // Rates within a twentieth of each other are taken as their mean.
+  std::vector<std::pair<double, double>> rates;
   for (const auto& [sum, count] : pixels) {
     const double photons = std::min(sum / scale, model.full() / scale - 0.5);
-    rates[model.response->invert(photons / model.count()) / model.seconds] += count;
+    const double rate = model.response->invert(photons / model.count()) / model.seconds;
+    if (rates.empty() || rate > 1.025 * rates.back().first) rates.emplace_back(rate, 0);
+    auto& [mean, total] = rates.back();
+    total += count;
+    mean += (rate - mean) * count / total;
   }
   double seen = 0;
   for (const std::uint32_t sum : pairs[1]) seen += sum / scale;
@@ -83,36 +88,39 @@ struct Vote {
   double worth = 1;
 };
 
-/// Pixels are chosen and weighed by their fused rate. Its noise is uncorrelated with the brackets'
-/// disagreement, which that of either bracket's own estimate is not.
-std::vector<Vote> votes_of(const Sensor& sensor, std::vector<Exposure> schedule, SumPairs sums,
-                           int threads) {
+std::vector<float> fused_flux(const Sensor& sensor, std::vector<Exposure> schedule,
+                              const SumPairs& sums) {
   const FusionTables tables({sensor, std::move(schedule), {.method = Method::mle}});
-  std::array<CountsSpan, 2> spans = {};
-  for (std::size_t m = 0; m < 2; ++m) {
-    std::vector<std::uint32_t>& own = sums[tables.order[m]];
-    for (std::uint32_t& sum : own) sum = std::min(sum, tables.estimate_lookups[m].full);
-    spans[m] = {own.data(), true};
-  }
+  const std::array<CountsSpan, 2> spans = {
+      {{sums[tables.order[0]].data(), true}, {sums[tables.order[1]].data(), true}}};
   std::vector<float> flux(sums[0].size());
   tables.fuse(spans.data(), flux.size(), flux.data());
+  return flux;
+}
+
+/// Pixels are chosen and weighed by their fused rate. Its noise is uncorrelated with the brackets'
+/// disagreement, which that of either bracket's own estimate is not.
+std::vector<Vote> votes_of(const Sensor& sensor, std::span<const Exposure> schedule,
+                           const SumPairs& sums, std::span<const float> flux, int threads) {
+  const std::array models = {model_of(sensor, schedule.first(1))[0],
+                             model_of(sensor, schedule.last(1))[0]};
   constexpr double step = 1e-4;
-  const double later = tables.key.schedule[1].seconds * (1 + step);
+  const double later = schedule[1].seconds * (1 + step);
   const Response later_response(sensor, later);
   const auto vote_of = [&](std::size_t i) {
     const double rate = flux[i] + sensor.dark_current;
     Vote vote;
     double variances = 0;
     for (std::size_t m = 0; m < 2; ++m) {
-      const BracketModel& bracket = tables.brackets[m];
+      const BracketModel& bracket = models[m];
       const double theta = rate * bracket.seconds;
       const auto [mean, variance, slope] = bracket.response->moments(theta);
       const double rise = bracket.count() * slope * theta;
       // An SNR of 2, and a sum that is some counts clear of both its ends.
       const double noise = bracket.count() * variance;
       if (4 * noise >= rise * rise || noise <= 2) return Vote{};
-      const double photons = sums[tables.order[m]][i] / bracket.response->scale();
-      const bool is_shorter = tables.order[m] == 1;
+      const double photons = sums[m][i] / bracket.response->scale();
+      const bool is_shorter = m == 1;
       vote.excess += (is_shorter ? 1 : -1) * (photons - bracket.count() * mean) / rise;
       variances += noise / (rise * rise);
       if (is_shorter && depends_on_exposure(sensor)) {
@@ -146,13 +154,24 @@ ExposureRatio measure_ratio(const Sensor& sensor, const StatedBracket& longer,
                             int threads) {
   const double guess = guess_ratio(sensor, longer, shorter, places);
   const auto full = static_cast<double>(longer.exposure.frames * highest_count(sensor));
-  const SumPairs sums = pairs_at(longer.counts, shorter.counts, places, 1, full, step_pixels);
+  SumPairs sums = pairs_at(longer.counts, shorter.counts, places, 1, full, step_pixels);
+  const std::uint64_t shorter_full = shorter.exposure.frames * highest_count(sensor);
+  for (std::uint32_t& sum : sums[1])
+    sum = static_cast<std::uint32_t>(std::min<std::uint64_t>(sum, shorter_full));
+  std::vector<float> flux;
+  double fused_ratio = 0;
   // In a dark scene, noise alone can send the guess to either end.
   ExposureRatio found = {guess > 1e-4 && guess < 1e4 ? guess : 1, unknown_error};
   for (int round = 0; round < 30 && !sums[0].empty(); ++round) {
-    const Exposure tried = {possible(found.ratio * shorter.exposure.seconds),
-                            shorter.exposure.frames};
-    std::vector<Vote> votes = votes_of(sensor, {longer.exposure, tried}, sums, threads);
+    const std::vector<Exposure> tried = {
+        longer.exposure,
+        {possible(found.ratio * shorter.exposure.seconds), shorter.exposure.frames}};
+    // Fusing takes new tables, and the votes hardly depend on a small error in it.
+    if (std::abs(fused_ratio / found.ratio - 1) > 0.03) {
+      flux = fused_flux(sensor, tried, sums);
+      fused_ratio = found.ratio;
+    }
+    std::vector<Vote> votes = votes_of(sensor, tried, sums, flux, threads);
     if (round > 0) drop_outliers(votes);
     double pull = 0;
     double information = 0;

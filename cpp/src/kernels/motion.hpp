@@ -61,6 +61,8 @@ struct WarpRow {
   std::size_t plane_count;
   const WarpedCount* counts;
   std::size_t count_count;
+  /// Of a cubic. 0.5 is exact for parabolas.
+  float sharpness;
 };
 
 inline constexpr std::size_t patch_side = 8;

@@ -8,6 +8,7 @@
 #include "motion/merge/view.hpp"
 #include "motion/paths/discovery.hpp"
 #include "motion/paths/sprite_merger.hpp"
+#include "motion/regions.hpp"
 
 namespace qishdr::detail {
 namespace {
@@ -17,6 +18,8 @@ constexpr float most_jitter = 0.1F;
 /// In coarse pixels a slice. In dim light the flow blurs what is quicker, too little to be seen.
 constexpr float most_object_speed = 0.8F;
 constexpr float most_camera_speed = 2.5F;
+/// Shorter slices are tried if long ones fail in this share of the image.
+constexpr float most_failed = 0.12F;
 /// A path that is a little off can lose its farthest frames, which is no reason for a warning.
 constexpr float plainly_unfollowed = 0.85F;
 /// The share of the work that the flow is taken to be, as it cannot be known what will follow.
@@ -87,25 +90,6 @@ void take_better(Alignment& flow, SpriteMerge paths, int threads) {
   flow.merge.add(paths.merge, threads);
 }
 
-}  // namespace
-
-Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& plan,
-                                       const std::function<void(double)>& progress, int threads) {
-  Alignment found = align_by_flow(footage, plan, progress, threads);
-  for (AlignmentPlan shorter = plan; found.jitter > most_jitter;) {
-    const std::size_t before = std::min(found.slice_frames, shorter.slice_frames);
-    shorter.slice_frames = std::max(before / 5, footage.timeline.period(plan.at, 2 * before));
-    if (shorter.slice_frames >= before) break;
-    found = align_by_flow(footage, shorter, nullptr, threads);
-    found.is_shaky = true;
-  }
-  return found;
-}
-
-bool has_gaps(const Plane& followed, std::size_t steady_frames) {
-  return steady_frames > 0 || is_notable(followed, 1, 0.02F);
-}
-
 bool calls_for_paths(const Alignment& alignment) {
   if (alignment.is_aliased || has_gaps(alignment.followed, alignment.steady_frames)) return true;
   const bool is_quick = alignment.is_shaky || alignment.object_speed > most_object_speed ||
@@ -113,15 +97,39 @@ bool calls_for_paths(const Alignment& alignment) {
   return is_quick && dimness_of(alignment) > 0.9F;
 }
 
-AlignedImage align_and_merge(Footage& footage, std::size_t at,
-                             const std::function<void(double)>& progress, int threads) {
-  const auto report = [&](double share) {
-    if (progress) progress(share);
-  };
-  const FixedLight fixed(footage, threads);
-  Alignment found = align_in_short_enough_slices(
-      footage, {at, footage.timeline.size()}, [&](double share) { report(flow_share * share); },
-      threads);
+/// Long slices can fail in a way that only their merge shows. Shorter ones are then tried, for as
+/// long as they do plainly better.
+Alignment align_at_own_pace(Footage& footage, AlignmentPlan plan,
+                            const std::function<void(double)>& progress, int threads) {
+  const auto failed = [](const Alignment& one) { return share_below(one.followed, 1); };
+  Alignment found = align_by_flow(footage, plan, progress, threads);
+  while (found.jitter <= most_jitter && found.longest_slice > found.slice_frames &&
+         failed(found) > most_failed) {
+    plan.longest_slice = found.longest_slice / 4;
+    const float before = failed(found);
+    found = align_by_flow(footage, plan, nullptr, threads);
+    if (failed(found) > 0.75F * before) break;
+  }
+  return found;
+}
+
+Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& plan,
+                                       const std::function<void(double)>& progress, int threads) {
+  Alignment found = align_at_own_pace(footage, plan, progress, threads);
+  for (AlignmentPlan shorter = plan; found.jitter > most_jitter;) {
+    const std::size_t before = std::min(found.slice_frames, shorter.slice_frames);
+    shorter.slice_frames = std::max(before / 5, footage.timeline.period(plan.at, 2 * before));
+    if (shorter.slice_frames >= before) break;
+    shorter.longest_slice = 0;
+    found = align_by_flow(footage, shorter, nullptr, threads);
+    found.is_shaky = true;
+  }
+  found.needs_paths = calls_for_paths(found);
+  return found;
+}
+
+/// Improves on the flow's alignment wherever that has failed.
+void mend(Alignment& found, Footage& footage, std::size_t at, int threads) {
   // Rings compare each exposure with itself, so few photons among many exposures show them nothing.
   const bool is_blind =
       footage.timeline.schedule().size() > longest_period && dimness_of(found) > 0.9F;
@@ -131,12 +139,41 @@ AlignedImage align_and_merge(Footage& footage, std::size_t at,
     found.merge.unresolved = found.followed;
     found.merge.unresolved.fill(1);
     found.followed.fill(0);
-  } else if (is_blind || calls_for_paths(found)) {
+  } else if (is_blind || found.needs_paths) {
     if (auto paths = follow_paths(footage, at, found, threads)) {
       take_better(found, std::move(*paths), threads);
     }
     if (is_lost(found)) found.merge = merge_plain_window(footage, at, threads);
   }
+}
+
+}  // namespace
+
+bool has_gaps(const Plane& followed, std::size_t steady_frames) {
+  return steady_frames > 0 || is_notable(followed, 1, 0.02F);
+}
+
+Alignment align_without_paths(Footage& footage, const AlignmentPlan& plan, int threads) {
+  const auto align = [&](Footage& part, double, double) {
+    return align_in_short_enough_slices(part, plan, nullptr, threads);
+  };
+  return align_what_moves(footage, plan, align, threads);
+}
+
+AlignedImage align_and_merge(Footage& footage, std::size_t at,
+                             const std::function<void(double)>& progress, int threads) {
+  const auto report = [&](double share) {
+    if (progress) progress(share);
+  };
+  const FixedLight fixed(footage, threads);
+  const AlignmentPlan plan = {at, footage.timeline.size()};
+  const auto align = [&](Footage& part, double done, double share) {
+    Alignment found = align_in_short_enough_slices(
+        part, plan, [&](double own) { report(done + share * flow_share * own); }, threads);
+    mend(found, part, at, threads);
+    return found;
+  };
+  Alignment found = align_what_moves(footage, plan, align, threads);
   fixed.put_back(found.merge, footage.responses);
   report(1);
   return {std::move(found.merge), share_below(found.followed, plainly_unfollowed)};

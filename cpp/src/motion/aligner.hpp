@@ -6,15 +6,11 @@
 
 namespace qishdr::detail {
 
-/// As align_by_flow, but in shorter slices if the camera vibrates.
-Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& plan,
-                                       const std::function<void(double)>& progress, int threads);
+/// By flow alone.
+Alignment align_without_paths(Footage& footage, const AlignmentPlan& plan, int threads);
 
 /// Whether the rings or the slices' trust have turned away a notable part of the frames.
 bool has_gaps(const Plane& followed, std::size_t steady_frames);
-
-/// Whether the flow has left enough unexplained that paths are worth a search.
-bool calls_for_paths(const Alignment& alignment);
 
 struct AlignedImage {
   Merge merge;

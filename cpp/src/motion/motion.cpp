@@ -89,6 +89,7 @@ std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, c
   if (auto watch = options.loss_warning ? LossWatch::of(burst) : std::nullopt) {
     return fuse_watching(std::move(*watch), burst, sensor, out, options, threads);
   }
+  const SpareThreads spare(threads);
   // The caller's reader may have a state, so it is not copied.
   Footage footage({burst.shape, std::cref(burst.read), burst.exposures, burst.exposure_of,
                    burst.times, burst.first_number},

@@ -37,11 +37,13 @@ void Crew::run(Loop& loop, int team) {
 
 int Crew::present_team() { return present_crew != nullptr ? present_crew->team_.load() : 0; }
 
+int Crew::idle_threads() { return std::max(present_crew->team_ - present_crew->busy_, 0); }
+
 void Crew::dismiss() {
   if (present_crew == nullptr) own_crew.reset();
 }
 
-Crew::Crew(int size) : size_(size) {
+Crew::Crew(int size) : size_(size), busy_(size) {
   open_.reserve(1024);
   host_ = std::thread(&Crew::host, this);
 }
@@ -111,18 +113,19 @@ bool Crew::help(const Loop* outer) {
 template <class Ready>
 void Crew::wait(const Ready& ready, bool is_brief) {
   const auto bedtime = std::chrono::steady_clock::now() + wakeful_time;
-  while (std::chrono::steady_clock::now() < bedtime) {
-    if (ready()) return;
-    std::this_thread::yield();
+  --busy_;
+  while (!ready() && std::chrono::steady_clock::now() < bedtime) std::this_thread::yield();
+  if (!ready()) {
+    auto lock = locked();
+    ++sleepers_;
+    if (is_brief) {
+      woken_.wait_for(lock, Loop::poll_interval, ready);
+    } else {
+      woken_.wait(lock, ready);
+    }
+    --sleepers_;
   }
-  auto lock = locked();
-  ++sleepers_;
-  if (is_brief) {
-    woken_.wait_for(lock, Loop::poll_interval, ready);
-  } else {
-    woken_.wait(lock, ready);
-  }
-  --sleepers_;
+  ++busy_;
 }
 
 void Crew::announce() {

@@ -24,6 +24,8 @@ class Crew {
   static void run(Loop& loop, int team);
   /// The team of the loop whose task this thread is in; or 0.
   static int present_team();
+  /// How many of that team are waiting for work.
+  static int idle_threads();
   /// Ends this thread's helpers, unless they are at work.
   static void dismiss();
 
@@ -51,6 +53,8 @@ class Crew {
   std::vector<Loop*> open_;
   /// Rises when a loop opens, or loses its last helper.
   std::atomic<std::uint64_t> news_ = 0;
+  /// The threads that are not waiting.
+  std::atomic<int> busy_;
   std::atomic<int> sleepers_ = 0;
   std::atomic<bool> is_over_ = false;
   std::condition_variable woken_;

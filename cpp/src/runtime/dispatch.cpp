@@ -5,6 +5,7 @@
 #include "kernels/kernels.hpp"
 #include "qishdr/runtime.hpp"
 #include "runtime/require.hpp"
+#include "runtime/vectorised.hpp"
 
 namespace qishdr {
 namespace detail {
@@ -31,6 +32,10 @@ const Kernels& kernels() {
   static const Kernels& chosen = choose();
   return chosen;
 }
+
+#ifdef QISHDR_HAS_AVX2
+bool uses_avx2() { return &kernels() == &avx2::kernels; }
+#endif
 
 }  // namespace detail
 

@@ -1,6 +1,7 @@
 #include "runtime/parallel.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "qishdr/runtime.hpp"
 #include "runtime/cpu_quota.hpp"
@@ -20,6 +21,8 @@ namespace {
 // lets parent and child each start new ones.
 [[maybe_unused]] const int fork_handler = pthread_atfork(detail::Crew::dismiss, nullptr, nullptr);
 #endif
+
+thread_local int spare_threads = 1;
 
 /// Whether the caller is in a parallel region of its own, in which OpenMP would allow no other.
 bool is_in_callers_region() {
@@ -75,6 +78,22 @@ void parallel_ranges(std::size_t count, std::size_t grain, int threads,
                      const std::function<void(std::size_t, std::size_t)>& task) {
   parallel_for((count + grain - 1) / grain, threads,
                [&](std::size_t i) { task(i * grain, std::min(count, (i + 1) * grain)); });
+}
+
+SpareThreads::SpareThreads(int threads)
+    : before_(std::exchange(spare_threads, resolve_threads(threads))) {}
+
+SpareThreads::~SpareThreads() { spare_threads = before_; }
+
+void share_out(std::size_t count, std::size_t grain,
+               const std::function<void(std::size_t, std::size_t)>& task) {
+  const int team = Crew::present_team() > 0 ? 1 + Crew::idle_threads() : spare_threads;
+  const std::size_t parts = std::min(count / grain, static_cast<std::size_t>(team));
+  if (parts < 2) {
+    task(0, count);
+    return;
+  }
+  parallel_for(parts, team, [&](std::size_t n) { task(count * n / parts, count * (n + 1) / parts); });
 }
 
 }  // namespace detail

@@ -17,6 +17,23 @@ void parallel_for(std::size_t count, int threads, const std::function<void(std::
 void parallel_ranges(std::size_t count, std::size_t grain, int threads,
                      const std::function<void(std::size_t, std::size_t)>& task);
 
+/// While it lives, share_out may use that many threads on this one's behalf.
+class SpareThreads {
+ public:
+  explicit SpareThreads(int threads);
+  SpareThreads(const SpareThreads&) = delete;
+  SpareThreads& operator=(const SpareThreads&) = delete;
+  ~SpareThreads();
+
+ private:
+  int before_;
+};
+
+/// Runs task(begin, end) over [0, count): in ranges of at least `grain` if spare threads are idle,
+/// and otherwise in one.
+void share_out(std::size_t count, std::size_t grain,
+               const std::function<void(std::size_t, std::size_t)>& task);
+
 /// Runs the tasks side by side.
 template <class... Tasks>
 void side_by_side(int threads, const Tasks&... tasks) {

@@ -11,6 +11,7 @@
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
+#include "runtime/vectorised.hpp"
 #include "sum/analogue.hpp"
 
 namespace qishdr::detail {
@@ -202,8 +203,8 @@ class FrameSum {
 
   template <class Sum>
   static void add(Counter* __restrict counters, const Sum* __restrict sums, std::size_t size) {
-    for (std::size_t i = 0; i < size; ++i)
-      counters[i] = static_cast<Counter>(counters[i] + sums[i]);
+    vectorised([=] { for (std::size_t i = 0; i < size; ++i)
+      counters[i] = static_cast<Counter>(counters[i] + sums[i]); });
   }
 
   FramesView frames_;

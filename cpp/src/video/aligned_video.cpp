@@ -29,6 +29,7 @@ AlignmentPlan AlignedVideo::plan(std::size_t piece_frames) const {
   // One slice lies at the middle, so an odd number of them leaves no stubs at the ends.
   const std::size_t fewest_slices = (5 * piece_frames - 1) / (6 * found.slice_frames) + 1;
   found.slice_frames = std::max<std::size_t>(piece_frames / (fewest_slices | 1), 1);
+  found.longest_slice = std::min(found.longest_slice, piece_frames / 3);
   std::size_t first = 0;
   for (const std::size_t end : ends) {
     if (end > first) found.parts.push_back({first, end});
@@ -69,6 +70,7 @@ std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::
 
   validate(burst.shape, options);
   validate(burst, out);
+  const SpareThreads spare(threads);
   pieces_.erase(pieces_.begin(), pieces_.lower_bound(start));
   const auto piece_of = [&](FrameRange range) {
     if (!pieces_.contains(range.first)) {
@@ -79,7 +81,7 @@ std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::
   };
   // A path needs the photons of the whole window.
   const std::size_t anchor = n - start / every;
-  if (calls_for_paths(piece_of(ranges[anchor])->aligned)) return from_scratch();
+  if (piece_of(ranges[anchor])->aligned.needs_paths) return from_scratch();
   std::vector<const Piece*> pieces(ranges.size());
   std::ranges::transform(ranges, pieces.begin(), piece_of);
   const Footage footage(part(window), sensor, options.processing);

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <deque>
+#include <iterator>
 
 #include "motion/merge/rings.hpp"
 #include "motion/merge/view.hpp"
+#include "motion/survey/change.hpp"
 #include "motion/track/camera_smoothing.hpp"
 #include "motion/track/matcher.hpp"
 #include "motion/track/node_smoothing.hpp"
@@ -35,7 +37,8 @@ Bundle as_bundle(const Merge& coarse, const Timeline& timeline) {
 }
 
 /// Corrects the flow that `slice` starts with, and sets its trust or marks it as lost.
-void match(Slice& slice, const std::vector<Expected>& expected, double pieces, int threads) {
+void match(Slice& slice, const std::vector<Expected>& expected, std::size_t image_frames,
+           int threads) {
   const Flow guess = slice.flow;
   Matcher matcher(slice, expected, threads);
   matcher.follow_camera(expected.size() - 1);
@@ -46,8 +49,33 @@ void match(Slice& slice, const std::vector<Expected>& expected, double pieces, i
   if (slice.is_lost) {
     slice.flow = guess;
   } else {
-    slice.trust = trust_from(mismatch(left), pieces);
+    slice.trust = trust_from(mismatch(left), slice, image_frames);
   }
+}
+
+std::vector<const Merge*> merges_within(FrameRange window, const Piece& piece) {
+  const auto is_within = [&](FrameRange part) { return (part & window).size() == part.size(); };
+  if (is_within(piece.slice.range)) return {&piece.aligned.merge};
+  std::vector<const Merge*> found;
+  for (std::size_t i = 0; i < piece.parts.size(); ++i) {
+    if (is_within(piece.parts[i])) found.push_back(&piece.aligned.parts[i]);
+  }
+  return found;
+}
+
+/// The plain sum of the window, if nothing changes within its pieces or between them.
+std::optional<Merge> sum_if_still(std::span<const Piece* const> pieces, FrameRange window,
+                                  const Footage& footage, int threads) {
+  std::vector<const Merge*> merges;
+  for (const Piece* piece : pieces) {
+    if (!piece->aligned.is_still) return std::nullopt;
+    std::ranges::copy(merges_within(window, *piece), std::back_inserter(merges));
+  }
+  return sum_if_alike(footage, merges, threads);
+}
+
+float share_of(const Slice& slice, FrameRange window) {
+  return static_cast<float>((slice.range & window).size()) / static_cast<float>(window.size());
 }
 
 class Joiner {
@@ -69,30 +97,26 @@ class Joiner {
     }
     Rings rings(footage_, 1, threads_);
     const FrameRange own = slices_[anchor_].range;
-    rings.open() = pieces_[anchor_]->aligned.merge;
+    rings.open().add(pieces_[anchor_]->aligned.merge, threads_);
     rings.note(own.size(), window.size() - own.size());
     add_matched(window, rings.open());
     rings.note(window.size() - own.size(), 0);
 
     Merge joined = std::move(rings.finish()[0]);
     View view(footage_.reader.colours());
-    const auto share_of = [&](const Slice& slice) {
-      return static_cast<float>((slice.range & window).size()) / static_cast<float>(window.size());
-    };
     for (const Slice& slice : slices_) {
       view.add(slice.flow.camera,
-               share_of(slice) * static_cast<float>(footage_.timeline.sensor_frames()));
+               share_of(slice, window) * static_cast<float>(footage_.timeline.sensor_frames()));
     }
     if (has_gaps(view.followed(joined, rings.kept_share()), rings.steady_frames()))
       return std::nullopt;
-    for (const Piece* piece : pieces_) {
-      piece->fixed.put_back(joined, footage_.responses, share_of(piece->slice));
-    }
     return joined;
   }
 
  private:
-  [[nodiscard]] double count() const { return static_cast<double>(pieces_.size()); }
+  [[nodiscard]] std::size_t frames() const {
+    return slices_.back().range.end - slices_[0].range.first;
+  }
 
   void add_matched(FrameRange window, Merge& result) {
     if (matched_.empty()) return;
@@ -101,7 +125,7 @@ class Joiner {
     std::vector<Plane> trust(matched_.size());
     parallel_for(matched_.size(), threads_, [&](std::size_t n) {
       const auto [slice, expected] = matched_[n];
-      trust[n] = trust_from(mismatch(residuals(*slice, *expected, followers)), count());
+      trust[n] = trust_from(mismatch(residuals(*slice, *expected, followers)), *slice, frames());
     });
     for (std::size_t n = 0; n < matched_.size(); ++n) {
       const Slice& slice = *matched_[n].slice;
@@ -122,7 +146,7 @@ class Joiner {
     parallel_for(pair.size(), threads_, [&](std::size_t i) {
       Slice& slice = slices_[pair[i]];
       slice.flow = guess(pair[i]);
-      match(slice, forecast.of(slice), count(), threads_);
+      match(slice, forecast.of(slice), frames(), threads_);
     });
     const bool is_last = step >= anchor_ && anchor_ + step + 1 >= pieces_.size();
     for (const std::size_t n : pair) {
@@ -150,16 +174,6 @@ class Joiner {
                     : hand_over(slices_[nearer].flow, from.to_start, to.to_end);
   }
 
-  static std::vector<const Merge*> merges_within(FrameRange window, const Piece& piece) {
-    const auto is_within = [&](FrameRange part) { return (part & window).size() == part.size(); };
-    if (is_within(piece.slice.range)) return {&piece.aligned.merge};
-    std::vector<const Merge*> found;
-    for (std::size_t i = 0; i < piece.parts.size(); ++i) {
-      if (is_within(piece.parts[i])) found.push_back(&piece.aligned.parts[i]);
-    }
-    return found;
-  }
-
   std::span<const Piece* const> pieces_;
   std::size_t anchor_;
   const Footage& footage_;
@@ -176,7 +190,7 @@ class Joiner {
 
 Piece::Piece(Footage& footage, FrameRange frames, const AlignmentPlan& plan, int threads)
     : fixed(footage, threads),
-      aligned(align_in_short_enough_slices(footage, plan, nullptr, threads)),
+      aligned(align_without_paths(footage, plan, threads)),
       coarse(footage.pattern.coarsened(aligned.merge, threads)),
       slice(frames, 0, as_bundle(coarse, footage.timeline)) {
   for (const FrameRange part : plan.parts) {
@@ -188,7 +202,12 @@ Piece::Piece(Footage& footage, FrameRange frames, const AlignmentPlan& plan, int
 
 std::optional<Merge> join(std::span<const Piece* const> pieces, std::size_t anchor,
                           FrameRange window, const Footage& footage, int threads) {
-  return Joiner(pieces, anchor, footage, threads).run(window);
+  std::optional<Merge> joined = sum_if_still(pieces, window, footage, threads);
+  if (!joined) joined = Joiner(pieces, anchor, footage, threads).run(window);
+  if (!joined) return std::nullopt;
+  for (const Piece* piece : pieces)
+    piece->fixed.put_back(*joined, footage.responses, share_of(piece->slice, window));
+  return joined;
 }
 
 }  // namespace qishdr::detail

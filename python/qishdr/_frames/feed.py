@@ -85,13 +85,32 @@ class Feed:
         self._unwatched = number, portion, wanted
         return portion
 
+    def at_hand(self, frames: range) -> "Feed | Portion":
+        """Those frames if they lie ready in memory, which spares the core its calls; or itself."""
+        number = bisect.bisect_right(self._starts, frames.start) - 1
+        segment = self._segments[number]
+        wanted = segment.frames[frames.start - self._starts[number] :][: len(frames)]
+        stream, series = segment.stream, segment.stream.stacks[0].series
+        if len(wanted) < len(frames) or not series.is_in_memory or stream.encoding.analogue:
+            return self
+        with series.open() as array:
+            stored = array[(slice(wanted.start, wanted.stop, wanted.step),)]
+        if not (chunks.is_in_place(stored, None) and stream.is_counted(stored, self._threads)):
+            return self
+        portion = next(chunks.portions(stored, stream.packing, None, self._threads))
+        if len(portion.samples) < len(frames):
+            return self
+        self._watch()
+        self._unwatched = number, portion, wanted
+        return portion
+
     def _watch(self) -> None:
         """Show the last portion to its watch. By now the core's threads have paged it in."""
         if self._unwatched is None:
             return
         (number, portion, frames), self._unwatched = self._unwatched, None
         if watch := self.watches[number]:
-            watch.see(portion, chunks.sides(self.shape), frames.start, frames.step)
+            watch.see(portion, chunks.sides(self.shape), frames.start, frames.step, self._threads)
             self._seen.add(number)
 
     def finished(self, image: NDArray[Any]) -> NDArray[Any]:

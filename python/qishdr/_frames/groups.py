@@ -14,8 +14,8 @@ from . import chunks
 #: The most levels of light that an exposure is cut into. The aligner distrusts frames that are
 #: brighter or darker than their group.
 FOR_SUMS, FOR_ALIGNMENT = 10, 14
-#: Gives the core frames by their numbers.
-Reader = Callable[[int, int], chunks.Portion] | _core.LiveStream
+#: Gives the core frames by their numbers, or is all the frames that it wants.
+Reader = Callable[[int, int], chunks.Portion] | chunks.Portion | _core.LiveStream
 
 
 @dataclass(frozen=True)

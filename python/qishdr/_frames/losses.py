@@ -33,7 +33,7 @@ def see_stored(
     if chunks.is_in_place(frames, None):
         samples = frames.reshape(len(frames), height, row)
         portion = (samples, chunks.sample_type(samples, packing), None)
-        watch.see(portion, (height, row * (8 if packing else 1), 1), span.start, span.step)
+        watch.see(portion, (height, row * (8 if packing else 1), 1), span.start, span.step, 1)
     else:
         rows = frames[:, :: max(height // 8, 1)]
         watch.see_totals(rows.sum(tuple(range(1, rows.ndim)), np.float64), span.start, span.step)

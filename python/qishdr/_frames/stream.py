@@ -96,17 +96,24 @@ class Stream:
         """Frames that were read, or unpacked, in the shape of the final image."""
         return frames if self._crops_early else self._cropped(self._upright(frames))
 
+    def is_counted(self, stored: NDArray[Any], threads: int) -> bool:
+        """Whether these frames are known to hold photon numbers, or packed bits, as they are."""
+        if self.packing:
+            return self.stays_packed
+        if stored.dtype == np.bool_:
+            return is_two_level(stored.view(np.uint8), 1, threads)
+        return not self.levels().holds
+
     def unpacked(self, stored: NDArray[Any], max_count: int, threads: int) -> NDArray[Any]:
         """Frames in which a photon counts 1, where they are not analogue."""
         if self.packing:
             return self.finished(np.unpackbits(stored, 2, bitorder=self.packing.bit_order))
-        if stored.dtype == np.bool_:
-            # Any byte but 0 is True.
-            values = stored.view(np.uint8)
-            return stored if is_two_level(values, 1, threads) else values != 0
+        if self.is_counted(stored, threads):
+            return stored
+        if stored.dtype == np.bool_:  # Any byte but 0 is True.
+            return np.not_equal(stored.view(np.uint8), 0)
         levels = self.levels()
-        if levels.holds:
-            levels.see(stored, stored.max().item(), threads)
+        levels.see(stored, stored.max().item(), threads)
         is_binary = levels.holds and (self.encoding.binary or levels.white > max_count)
         return stored != 0 if is_binary else stored
 

@@ -257,7 +257,7 @@ def _output(path: Path, options: VideoOptions) -> Output:
     check_parent(files.file(0) if files.folder.is_dir() else files.folder)
     if (existing := files.existing()) and not (options.resume or options.overwrite):
         raise FileExistsError(
-            f"{files.name} has {len(existing)} images already; give --overwrite (overwrite=True), "
-            "or let qishdr video go on from them with --resume"
+            f"{files.name} has {len(existing)} images already; give --resume to let qishdr "
+            "video go on from them, or --overwrite (overwrite=True)"
         )
     return files

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _calibration, _core
+from .._frames.feed import Feed
 from .._frames.groups import FOR_ALIGNMENT, Groups
 from .._fusion.denoising import core_denoising
 from .._fusion.inspection import describe_contradiction
@@ -46,8 +47,9 @@ def align(
         video=video,
     )
     recipe = under_light(recipe, groups.levels)
+    read = reel.read.at_hand(frames) if isinstance(reel.read, Feed) else reel.read
     *layers, weights, pair, unfollowed = groups.burst(
-        reel.read, frames.start, part.shape, part.times()
+        read, frames.start, part.shape, part.times()
     ).fuse(
         core_sensor(recipe.sensor),
         number,

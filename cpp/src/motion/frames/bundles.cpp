@@ -14,17 +14,13 @@ Plane total_of(const Bundle& bundle, std::optional<std::size_t> colour) {
   Plane total;
   for (std::size_t i = 0; i < bundle.sums.size(); ++i) {
     if (bundle.frames[i / colours] == 0 || (colour && *colour != i % colours)) continue;
-    if (total.empty()) {
-      total = bundle.sums[i];
-    } else {
-      total.add(bundle.sums[i], 1);
-    }
+    total += bundle.sums[i];
   }
   return total;
 }
 
 BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
-                           const Sensor& sensor, const Processing& processing)
+                           const Sensor& sensor, const Processing& processing, std::optional<double> dark)
     : burst_(burst),
       timeline_(timeline),
       sensor_(sensor),
@@ -32,7 +28,10 @@ BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
       maps_(PixelMaps::of(processing, burst.shape)),
       dark_(sensor.dark_current) {
   if (maps_ == nullptr) return;
-  if (!maps_->dark.empty()) prepare_dark(sensor);
+  if (!maps_->dark.empty()) {
+ dark_ = dark ? *dark : median(maps_->dark);
+ prepare_dark(sensor);
+}
   if (!maps_->gain.empty()) {
     std::vector<float> gain = maps_->gain;
     maps_->bad_pixels.fill_mean(Rows("gain", ImageView<float>{gain.data()}, burst.shape), 1);
@@ -42,7 +41,6 @@ BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
 }
 
 void BundleReader::prepare_dark(const Sensor& sensor) {
-  dark_ = median(maps_->dark);
   dark_noise_.resize(timeline_.schedule().size() * colours_.count());
   for (std::size_t m = 0; m < timeline_.schedule().size(); ++m) {
     dark_corrections_.emplace_back(sensor, *maps_, burst_.shape, dark_,
@@ -153,14 +151,15 @@ template <class Sample>
 void BundleReader::split(const Sample* image, Plane* planes) const {
   for (std::size_t colour = 0; colour < colours_.count(); ++colour) {
     Plane& plane = planes[colour];
-    if (plane.empty()) plane = Plane(colours_.height(), colours_.width());
+    if (plane.empty()) plane = Plane::unset(colours_.height(), colours_.width());
     for (std::size_t y = 0; y < plane.height(); ++y) {
-      const auto [first, step, size] = colours_.line(colour, y);
+      const Colours::Line line = colours_.line(colour, y);
+ const std::size_t first = line.first, step = line.step, size = line.size;
       float* row = plane[y];
       if (size == 0) {
         std::copy_n(plane[y - 1], plane.width(), row);
       } else if (step == 1) {
-        std::copy_n(image + first, size, row);
+        vectorised([&] { for_row(size, [](float& to, Sample from) { to = static_cast<float>(from); }, row, image + first); });
       } else {
         for (std::size_t x = 0; x < size; ++x) row[x] = static_cast<float>(image[first + x * step]);
         row[plane.width() - 1] = row[size - 1];

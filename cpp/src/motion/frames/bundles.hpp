@@ -56,8 +56,9 @@ Plane total_of(const Bundle& bundle, std::optional<std::size_t> colour = std::nu
 
 class BundleReader {
  public:
+  /// With a dark map, `dark` is the rate to give all pixels; by default, the map's median.
   BundleReader(const motion::Burst& burst, const Timeline& timeline, const Sensor& sensor,
-               const Processing& processing);
+               const Processing& processing, std::optional<double> dark);
 
   [[nodiscard]] const Colours& colours() const { return colours_; }
   [[nodiscard]] const Sensor& sensor() const { return sensor_; }
@@ -68,6 +69,9 @@ class BundleReader {
     return shaded_.empty() ? gains_ : shaded_;
   }
   [[nodiscard]] const std::vector<Plane>& dark_noise() const { return dark_noise_; }
+  /// Null if there is no calibration.
+  [[nodiscard]] const PixelMaps* maps() const { return maps_; }
+  [[nodiscard]] const std::vector<std::vector<FixedPixel>>& fixed() const { return fixed_; }
 
   /// Fills these pixels of each colour in all that it reads from now on.
   void fill(std::vector<std::vector<FixedPixel>> fixed) { fixed_ = std::move(fixed); }

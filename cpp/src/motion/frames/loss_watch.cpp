@@ -338,7 +338,8 @@ void LossWatch::see(std::span<const double> totals, std::size_t first, std::size
   }
 }
 
-void LossWatch::see(FramesView frames, Shape shape, std::size_t first, std::size_t step) {
+void LossWatch::see(FramesView frames, Shape shape, std::size_t first, std::size_t step,
+                    int threads) {
   const auto is_seen = [this](std::size_t frame) {
     return frame < first_ ||
            (frame - first_ < totals_.size() && !std::isnan(totals_[frame - first_]));
@@ -356,7 +357,9 @@ void LossWatch::see(FramesView frames, Shape shape, std::size_t first, std::size
   rows.first = *lit_row_ % rows.step;
   rows.count = (shape.height - rows.first - 1) / rows.step + 1;
   const std::vector<std::uint8_t> all(rows.shape(shape).size(), 1);
-  see(frame_totals(rows(frames), rows.shape(shape), all, 1), first, step);
+  const FramesView unseen_frames = slice(frames, seen, frames.frames - seen);
+  see(frame_totals(rows(unseen_frames), rows.shape(shape), all, threads), first + seen * step,
+      step);
 }
 
 std::vector<std::size_t> LossWatch::find() {

@@ -21,7 +21,7 @@ class LossWatch {
   /// Notes the totals of the frames `first`, `first` + `step` and so on.
   void see(std::span<const double> totals, std::size_t first, std::size_t step);
   /// The same from a few rows of resolved frames, unless they were seen before.
-  void see(FramesView frames, Shape shape, std::size_t first, std::size_t step);
+  void see(FramesView frames, Shape shape, std::size_t first, std::size_t step, int threads = 1);
 
   /// For each frame that was lost besides the known ones, the number of the next that was stored.
   /// Afterwards it remembers only enough frames to see a loss among those that follow.

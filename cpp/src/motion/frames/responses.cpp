@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <tuple>
 
 #include "model/response.hpp"
+#include "runtime/recent.hpp"
 #include "tables/score_table.hpp"
 
 namespace qishdr::detail {
@@ -77,6 +79,11 @@ Responses::Responses(const Sensor& sensor, std::span<const Exposure> schedule, d
              .faintest = static_cast<float>(faintest)};
 }
 
+std::shared_ptr<const Responses> Responses::of(const Sensor& sensor, const std::vector<Exposure>& schedule, double dark) {
+  return recent<Responses>(std::tuple(sensor, schedule, dark),
+                           [&] { return std::make_shared<const Responses>(sensor, schedule, dark); });
+}
+
 Plane Responses::variances(Plane means, std::size_t exposure) const {
   if (is_one_bit_) {
     // As in the table, a full pixel keeps a little doubt.
@@ -87,7 +94,7 @@ Plane Responses::variances(Plane means, std::size_t exposure) const {
   const float scale = steps / tops_[exposure];
   const float* table = &variances_[exposure * start_points];
   for_pixels(
-      [&](float& value) {
+      [=](float& value) {
         const float place = smaller(positive(value * scale), steps - 0.01F);
         const auto i = static_cast<int>(place);
         value = table[i] + (place - static_cast<float>(i)) * (table[i + 1] - table[i]);

@@ -1,6 +1,7 @@
 // Each exposure's response, tabulated for merges whose pixels have their own numbers of frames.
 #pragma once
 
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -16,6 +17,8 @@ class Responses {
  public:
   /// `schedule` is sorted, longest first. `dark` is in electrons per second.
   Responses(const Sensor& sensor, std::span<const Exposure> schedule, double dark);
+  /// The same, from a cache, since the pieces of a video need the same ones.
+  static std::shared_ptr<const Responses> of(const Sensor& sensor, const std::vector<Exposure>& schedule, double dark);
   /// `lookup` points into the other members.
   Responses(const Responses&) = delete;
   Responses& operator=(const Responses&) = delete;

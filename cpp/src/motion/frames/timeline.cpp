@@ -17,7 +17,7 @@ constexpr double widest_ratio = 1e10;
 /// A slice stays within a run of one exposure that is this long. Otherwise its dark and its bright
 /// parts would be seen at different times.
 std::size_t long_run(std::size_t slice_length) {
-  return std::max<std::size_t>(slice_length / 2, 2);
+  return std::clamp<std::size_t>(slice_length / 2, 2, 15);
 }
 
 void validate_times(std::span<const double> times, std::size_t frames) {

@@ -4,24 +4,42 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "kernels/motion.hpp"
+#include "motion/image/plane_memory.hpp"
+#include "runtime/parallel.hpp"
+#include "runtime/vectorised.hpp"
 
 namespace qishdr::detail {
+
+/// The pixels from `top` and `left` to before `bottom` and `right`.
+struct Region {
+  std::size_t top, bottom, left, right;
+
+  [[nodiscard]] std::size_t area() const { return (bottom - top) * (right - left); }
+};
 
 class Plane {
  public:
   Plane() = default;
   /// All zeros, with the margin.
   Plane(std::size_t height, std::size_t width);
+  /// Only the margin is zeros, for a caller that sets every pixel.
+  static Plane unset(std::size_t height, std::size_t width);
+  Plane(const Plane& other);
+  Plane(Plane&& other) noexcept { *this = std::move(other); }
+  Plane& operator=(const Plane& other) { return *this = Plane(other); }
+  Plane& operator=(Plane&& other) noexcept;
+  ~Plane();
 
   [[nodiscard]] std::size_t height() const { return height_; }
   [[nodiscard]] std::size_t width() const { return width_; }
   [[nodiscard]] std::ptrdiff_t stride() const { return static_cast<std::ptrdiff_t>(stride_); }
-  [[nodiscard]] bool empty() const { return values_.empty(); }
-  [[nodiscard]] float* operator[](std::size_t y) { return values_.data() + offset(y); }
-  [[nodiscard]] const float* operator[](std::size_t y) const { return values_.data() + offset(y); }
+  [[nodiscard]] bool empty() const { return values_ == nullptr; }
+  [[nodiscard]] float* operator[](std::size_t y) { return values_ + offset(y); }
+  [[nodiscard]] const float* operator[](std::size_t y) const { return values_ + offset(y); }
   [[nodiscard]] PlaneView view() const;
   [[nodiscard]] bool is_zero() const;
 
@@ -30,17 +48,24 @@ class Plane {
   void extend();
   /// this += factor x other
   void add(const Plane& other, float factor);
+  /// An empty plane becomes a copy.
+  Plane& operator+=(const Plane& other);
 
  private:
   static constexpr std::size_t margin_rows = patch_side;
   [[nodiscard]] std::size_t offset(std::size_t y) const {
     return (y + margin_rows) * stride_ + plane_margin;
   }
+  [[nodiscard]] std::size_t floats() const { return offset(height_ + margin_rows + 1); }
+  void allocate(std::size_t height, std::size_t width);
+  /// Calls body(first, size) for spans of `values_` that together are all of it.
+  template <class Body>
+  void for_spans(const Body& body) const;
 
   std::size_t height_ = 0;
   std::size_t width_ = 0;
   std::size_t stride_ = 0;
-  std::vector<float> values_;
+  float* values_ = nullptr;
 };
 
 /// A plane, read `step` values on from each pixel.
@@ -56,13 +81,22 @@ void for_row(std::size_t width, const Function& function, Values* __restrict... 
   for (std::size_t x = 0; x < width; ++x) function(rows[x]...);
 }
 
+/// Calls body(begin, end) for ranges of a plane's rows, vectorised, and on any threads that are spare.
+template <class Body>
+void for_rows(const Plane& plane, const Body& body) {
+  constexpr std::size_t shared_pixels = 1 << 13;
+  const auto wide = [&body](std::size_t begin, std::size_t end) { vectorised([&] { body(begin, end); }); };
+  share_out(plane.height(), shared_pixels / (plane.width() + 1) + 1, wide);
+}
+
 /// Calls `function` with each pixel of the planes, which have one size. None that it writes may
-/// overlap another.
+/// overlap another, and it must write nothing else.
 template <class Function, class... Others>
 void for_pixels(const Function& function, Plane& first, Others&&... others) {
-  for (std::size_t y = 0; y < first.height(); ++y) {
-    for_row(first.width(), function, first[y], others[y]...);
-  }
+  for_rows(first, [&](std::size_t begin, std::size_t end) {
+    const Function own = function;
+    for (std::size_t y = begin; y < end; ++y) for_row(first.width(), own, first[y], others[y]...);
+  });
 }
 
 /// max(value, 0), in a form that compilers vectorise.

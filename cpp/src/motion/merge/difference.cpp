@@ -45,7 +45,7 @@ constexpr float light_doubt = 0.03F;
 void add_row(const Merge& inner, const Merge& outer, std::size_t i, std::size_t y, float* inner_row,
              float* outer_row) {
   const std::size_t m = i / inner.colours;
-  for_row(
+  vectorised([&] { for_row(
       inner.sums[i].width(),
       [](float& first, float& second, float inner_sum, float inner_count, float outer_sum,
          float outer_count) {
@@ -54,7 +54,7 @@ void add_row(const Merge& inner, const Merge& outer, std::size_t i, std::size_t 
         second += outer_sum * inner_count * inverse;
       },
       inner_row, outer_row, inner.sums[i][y], inner.counts[m][y], outer.sums[i][y],
-      outer.counts[m][y]);
+      outer.counts[m][y]); });
 }
 
 /// Of one of the sums of two coarse merges.
@@ -121,6 +121,7 @@ Plane fine_squares(const Merge& inner, const Merge& outer, const Pair& coarse, f
         add_row(inner, outer, i, 2 * y, rows[0], rows[2]);
         add_row(inner, outer, i, 2 * y + 1, rows[1], rows[3]);
       }
+vectorised([&] {
       const float* __restrict first = rows[0];
       const float* __restrict variance = coarse.variance[y];
       const float* __restrict light = coarse.outer[y];
@@ -140,7 +141,7 @@ Plane fine_squares(const Merge& inner, const Merge& outer, const Pair& coarse, f
                             gain_doubt * gain_doubt * light[x] * light[x];
         // One odd pixel must not pass for a texture.
         to[x] = smaller(spread(-ratio) / (std::max(ratio, 1.0F) * (variance[x] + 0.1F) + slack), 6);
-      }
+      }});
     }
   });
   return found;
@@ -207,20 +208,12 @@ Plane squares(const Pair& pair, float ratio, std::size_t level) {
   return found;
 }
 
-/// How far above 1 the mean of that many squared normal values must lie to be believed.
-float chance_excess(float values, Proof proof) {
-  const float deviations = proof == Proof::plain ? 4.5F : 2.5F;
-  const float spread = 2 / (9 * std::max(values, 1.0F));
-  // Wilson and Hilferty's cube, with room for a variance that is a little off.
-  return 1.05F * std::pow(1 - spread + deviations * std::sqrt(spread), 3.0F) - 1;
-}
-
 /// What the squares have beyond noise, wherever a small square, a large one or the whole image
 /// shows plainly that there is something.
 Plane excess(Plane squares, const Scale& scale, Proof proof) {
   for_pixels([](float& value) { value -= 1; }, squares);
   const auto per_chance = [&](std::size_t pixels) {
-    return 1 / chance_excess(static_cast<float>(pixels) / scale.overlap, proof);
+    return 1 / chance_excess(static_cast<float>(pixels) / scale.overlap, proof == Proof::plain ? 4.5F : 2.5F);
   };
   const float per_small = per_chance(5 * 5);
   const float per_large = per_chance(15 * 15);
@@ -279,6 +272,12 @@ Pair halved(const Pair& pair) {
 }
 
 }  // namespace
+
+float chance_excess(float values, float deviations) {
+  const float spread = 2 / (9 * std::max(values, 1.0F));
+  // Wilson and Hilferty's cube, with room for a variance that is a little off.
+  return 1.05F * std::pow(1 - spread + deviations * std::sqrt(spread), 3.0F) - 1;
+}
 
 Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof proof,
                  int threads) {

@@ -15,6 +15,10 @@ struct BothSizes {
 /// does.
 enum class Proof : std::uint8_t { plain, slight };
 
+/// How far above 1 the mean of that many squared normal values lies, as rarely as one normal value
+/// passes `deviations`.
+float chance_excess(float values, float deviations);
+
 /// For each coarse pixel, the squared difference of two merges, in variances of that difference
 /// over a few pixels. It is 0 where noise, interpolation or a change of all the light explains it,
 /// and the plane is empty if they do so everywhere.

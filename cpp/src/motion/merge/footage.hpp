@@ -8,11 +8,12 @@ namespace qishdr::detail {
 
 /// The members point to each other, and to what the burst and the processing point to.
 struct Footage {
-  Footage(motion::Burst frames, const Sensor& sensor, const Processing& processing)
+  Footage(motion::Burst frames, const Sensor& sensor, const Processing& processing,
+          std::optional<double> dark = std::nullopt)
       : burst(std::move(frames)),
         timeline(burst, sensor),
-        reader(burst, timeline, sensor, processing),
-        responses(sensor, timeline.schedule(), reader.dark()),
+        reader(burst, timeline, sensor, processing, dark),
+        shared_responses(Responses::of(sensor, timeline.schedule(), reader.dark())),
         pattern(reader, timeline) {}
 
   /// Light that varies smoothly across the view then acts as the sensor's gains do. An empty plane
@@ -28,10 +29,18 @@ struct Footage {
             !reader.gains().empty()};
   }
 
+  /// A fine merge of these frames as they are.
+  [[nodiscard]] Merge plain_merge(const Bundle& bundle, int threads) const {
+    Merge merge = blank_merge();
+    merge.add_in_place(bundle, reader.gains(), threads);
+    return merge;
+  }
+
   motion::Burst burst;
   Timeline timeline;
   BundleReader reader;
-  Responses responses;
+  std::shared_ptr<const Responses> shared_responses;
+  const Responses& responses = *shared_responses;
   SensorPattern pattern;
 };
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "kernels/kernels.hpp"
 #include "runtime/parallel.hpp"
@@ -15,6 +16,11 @@ constexpr std::size_t band_rows = 16;
 /// The planes that grow in proportion to the weights.
 constexpr std::array weighted = {&Merge::counts, &Merge::sums, &Merge::gains, &Merge::dark_noise};
 
+/// The cubic makes up for the blur within a bundle, and for the flow's own noise.
+float sharpness_for(float blur) {
+  return 0.8F + 0.7F * std::clamp(blur * blur - 0.06F, 0.0F, 0.12F);
+}
+
 }  // namespace
 
 std::size_t bundles_for(FrameRange frames, float distance) {
@@ -26,12 +32,15 @@ std::size_t bundles_for(FrameRange frames, float distance) {
 
 Merge::Merge(Kind merge_kind, const Colours& image, std::size_t exposure_count, bool with_gains)
     : kind(merge_kind), colours(image.count()) {
-  const Plane zeros =
-      kind == Kind::fine ? Plane(image.height(), image.width()) : image.coarse_blank();
-  counts.assign(exposure_count, zeros);
-  sums.assign(exposure_count * colours, zeros);
+  counts.resize(exposure_count);
+  sums.resize(exposure_count * colours);
   if (kind == Kind::fine) noise = counts;
   if (with_gains) gains = sums;
+  const std::vector<Plane*> all = planes();
+  share_out(all.size(), 1, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t n = begin; n < end; ++n)
+      *all[n] = kind == Kind::fine ? Plane(image.height(), image.width()) : image.coarse_blank();
+  });
 }
 
 void Merge::add(std::span<const AlignedBundle> bundles, const Followers& followers,
@@ -56,7 +65,7 @@ void Merge::add(std::span<const AlignedBundle> bundles, const Followers& followe
     std::vector<WarpedCount> frames;
     for (std::size_t y = begin; y < end; ++y) {
       for (std::size_t n = 0; n < bundles.size(); ++n) {
-        const auto [bundle, flow, trust] = bundles[n];
+        const auto [bundle, flow, trust, blur] = bundles[n];
         if (fine && (n == 0 || trust != bundles[n - 1].trust))
           doubled_row(*trust, y, doubled.data());
         const float* weights = fine ? doubled.data() : (*trust)[y];
@@ -76,9 +85,32 @@ void Merge::add(std::span<const AlignedBundle> bundles, const Followers& followe
           }
         }
         warp({geometry, is_affine[n] ? places.of(flow->camera, y) : places.of(*flow, followers, y),
-              weights, planes.data(), planes.size(), frames.data(), frames.size()});
+              weights, planes.data(), planes.size(), frames.data(), frames.size(),
+              sharpness_for(blur)});
       }
     }
+  });
+}
+
+void Merge::add_in_place(const Bundle& bundle, std::span<const Plane> sensor_gains, int threads) {
+  if (dark_noise.empty() && !bundle.dark_noise.empty()) dark_noise.assign(sums.size(), blank());
+  parallel_for(sums.size(), threads, [&](std::size_t i) {
+    const std::size_t m = i / colours;
+    const float frames = bundle.frames[m];
+    if (frames == 0) return;
+    const auto add_part = [](Plane& plane, const Plane& other, float factor) {
+      for_pixels([factor](float& to, float from) { to += factor * from; }, plane, other);
+    };
+    add_part(sums[i], bundle.sums[i], 1);
+    if (!gains.empty()) add_part(gains[i], sensor_gains[i % colours], frames);
+    if (!dark_noise.empty()) add_part(dark_noise[i], bundle.dark_noise[i], frames);
+    if (i % colours > 0) return;
+    for_pixels(
+        [frames](float& count, float& variance) {
+          count += frames;
+          variance += frames;
+        },
+        counts[m], noise[m]);
   });
 }
 
@@ -103,7 +135,7 @@ void Merge::add(const Merge& other, const Flow& flow, const Followers& followers
         planes.push_back({other.noise[m][0], noise[m][y], 1, Reading::noise});
       }
       kernels().motion.warp_cubic({geometry, places.of(flow, followers, y), doubled.data(),
-                                   planes.data(), planes.size(), nullptr, 0});
+                                   planes.data(), planes.size(), nullptr, 0, sharpness_for(0)});
       // The cubic overshoots where the other's coverage ends.
       for (std::size_t m = 0; m < counts.size(); ++m) {
         for_row(
@@ -126,11 +158,15 @@ std::vector<Plane*> Merge::planes() {
   return all;
 }
 
-void Merge::add(const Merge& other, int threads) {
+void Merge::match_layers(const Merge& other) {
   // A merge without gains has met only gains of 1, and has no dark noise until it has frames.
   for (std::size_t i = gains.size(); i < other.gains.size(); ++i)
     gains.push_back(counts[i / colours]);
   if (dark_noise.size() < other.dark_noise.size()) dark_noise.assign(sums.size(), blank());
+}
+
+void Merge::add(const Merge& other, int threads) {
+  match_layers(other);
   std::vector<std::pair<Plane*, const Plane*>> pairs;
   for (const auto group :
        {&Merge::counts, &Merge::sums, &Merge::noise, &Merge::gains, &Merge::dark_noise}) {
@@ -140,17 +176,19 @@ void Merge::add(const Merge& other, int threads) {
   }
   parallel_for(pairs.size(), threads,
                [&](std::size_t n) { pairs[n].first->add(*pairs[n].second, 1); });
-  if (unresolved.empty()) {
-    unresolved = other.unresolved;
-  } else if (!other.unresolved.empty()) {
-    unresolved.add(other.unresolved, 1);
-  }
+  unresolved += other.unresolved;
 }
 
-void Merge::clear(int threads) {
-  const std::vector<Plane*> all = planes();
-  parallel_for(all.size(), threads, [&](std::size_t n) { all[n]->fill(0); });
-  unresolved = {};
+void Merge::take(Merge& other, int threads) {
+  match_layers(other);
+  other.match_layers(*this);
+  const std::vector<Plane*> own = planes();
+  const std::vector<Plane*> others = other.planes();
+  parallel_for(own.size(), threads, [&](std::size_t n) {
+    for_pixels([](float& to, float& from) { to += std::exchange(from, 0.0F); }, *own[n],
+               *others[n]);
+  });
+  unresolved += std::exchange(other.unresolved, {});
 }
 
 void Merge::extend() { std::ranges::for_each(planes(), &Plane::extend); }

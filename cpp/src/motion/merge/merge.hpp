@@ -16,6 +16,8 @@ struct AlignedBundle {
   const Flow* flow;
   /// Each pixel's weight. It is coarse, and extended.
   const Plane* trust;
+  /// How far most of the scene moves within the bundle, in coarse pixels.
+  float blur = 0;
 };
 
 /// The number of bundles that keeps these frames sharp, if they move that many coarse pixels in
@@ -33,12 +35,17 @@ struct Merge {
   /// `sensor_gains` has a plane for each colour, or none.
   void add(std::span<const AlignedBundle> bundles, const Followers& followers,
            std::span<const Plane> sensor_gains, int threads);
+  /// The same for a fine merge, with no motion and full weights.
+  void add_in_place(const Bundle& bundle, std::span<const Plane> sensor_gains, int threads);
   /// Warps another fine merge, which must be extended, and adds it to this one.
   void add(const Merge& other, const Flow& flow, const Followers& followers, const Plane& trust,
            int threads);
   /// Adds a merge of the same kind that shows the same instant.
   void add(const Merge& other, int threads);
-  void clear(int threads);
+  /// The same, and leaves `other` with no frames.
+  void take(Merge& other, int threads);
+  /// Gives it the gains and the dark noise that it lacks, if `other` has them.
+  void match_layers(const Merge& other);
   /// Extends every plane.
   void extend();
   /// Multiplies the weights by `factors`, which is coarse and extended.

@@ -42,17 +42,17 @@ void Rings::close() {
   Merge& ring = is_whole ? open_[0] : parts;
   Merge coarse = footage_.pattern.coarsened(ring, threads_);
   if (inner_.empty()) {
-    inner_ = open_;
+    inner_ = std::exchange(open_, std::vector(open_.size(), Merge()));
+ parallel_for(open_.size(), threads_, [&](std::size_t n) { open_[n] = footage_.blank_merge(); });
     coarse_inner_ = std::move(coarse);
   } else {
     const Merge inner = is_whole ? Merge() : sum_of(inner_, threads_);
     note_difference(difference({is_whole ? inner_[0] : inner, coarse_inner_}, {ring, coarse},
                                footage_, proof_, threads_));
     if (!worst_.empty()) turn_away(coarse);
-    for (std::size_t n = 0; n < open_.size(); ++n) inner_[n].add(open_[n], threads_);
+    for (std::size_t n = 0; n < open_.size(); ++n) inner_[n].take(open_[n], threads_);
     coarse_inner_.add(coarse, threads_);
   }
-  for (Merge& part : open_) part.clear(threads_);
   inner_frames_ += std::exchange(open_frames_, 0);
 }
 
@@ -63,7 +63,7 @@ void Rings::note_difference(Plane found) {
   }
   // Farther frames are no better, even where too few are left to show it. In a scene that is known
   // to change, they are worse.
-  if (proof_ == Proof::slight) worst_.add(Plane(worst_), 1);
+  if (proof_ == Proof::slight) for_pixels([](float& value) { value *= 2; }, worst_);
   if (!found.empty())
     for_pixels([](float& to, float from) { to = larger(to, from); }, worst_, found);
 }

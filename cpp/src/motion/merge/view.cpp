@@ -9,7 +9,8 @@ void View::add(const Affine& camera, float frames) {
   const Shift middle =
       Shift{static_cast<float>(width), static_cast<float>(frames_.height())} * 0.5F;
   const Shift step = camera.across * (1.0F / node_spacing) + Shift{1, 0};
-  for (std::size_t y = 0; y < frames_.height(); ++y) {
+  for_rows(frames_, [=, this](std::size_t begin, std::size_t end) {
+ for (std::size_t y = begin; y < end; ++y) {
     const float down = static_cast<float>(y) + 0.5F;
     const Shift start = camera.at(down / node_spacing, 0) + Shift{0, down} - middle;
     float* row = frames_[y];
@@ -19,7 +20,7 @@ void View::add(const Affine& camera, float frames) {
                            positive(std::abs(place.y) - middle.y + 0.5F);
       row[x] += frames * positive(1 - beyond);
     }
-  }
+  }});
 }
 
 Plane View::followed(const Merge& merge, const Plane& kept) const {

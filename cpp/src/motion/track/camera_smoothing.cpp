@@ -16,6 +16,7 @@ constexpr double steady_error = 0.03;
 
 struct Measurement {
   double time;
+  double length;
   PoseEvidence evidence;
   Pose pose;
   Pose variances;
@@ -32,7 +33,8 @@ Measurement measure(const Slice& slice) {
   }
   const Camera camera(flow);
   const Pose now = camera.pose(flow.camera);
-  Measurement found = {slice.time, camera.gather(left, one_pixel), {}, {}};
+  Measurement found = {
+      slice.time, static_cast<double>(slice.length), camera.gather(left, one_pixel), {}, {}};
   for (std::size_t i = 0; i < now.size(); ++i) {
     for (std::size_t j = 0; j < now.size(); ++j) {
       found.evidence.pull[i] += found.evidence.information[i][j] * now[j];
@@ -49,8 +51,12 @@ Measurement measure(const Slice& slice) {
 /// The value at slice k of a parabola through one part of the poses near it.
 double parabola_at(std::span<const Measurement> path, std::size_t part, std::size_t k) {
   constexpr double width_in_slices = 2.5;
-  const double width = width_in_slices * (path.back().time - path.front().time) /
-                       static_cast<double>(path.size() - 1);
+  // As the lengths of the slices change, so does the width.
+  double lengths = 0;
+  for (const Measurement& one : path) lengths += one.length;
+  const auto count = static_cast<double>(path.size());
+  const double spacing = (path.back().time - path.front().time) / (count - 1);
+  const double width = width_in_slices * spacing * path[k].length * count / lengths;
   // The small start makes it a line, or a constant, where the slices are too few.
   std::array<double, 5> moments = {0, 0, 1e-9, 0, 1e-9};
   std::array<double, 3> sums = {};

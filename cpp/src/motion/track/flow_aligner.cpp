@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <optional>
 #include <utility>
 
@@ -10,6 +11,7 @@
 #include "motion/merge/view.hpp"
 #include "motion/track/frame_merger.hpp"
 #include "motion/track/jitter.hpp"
+#include "motion/track/pace.hpp"
 #include "motion/track/refiner.hpp"
 #include "motion/track/tracker.hpp"
 #include "motion/track/trust.hpp"
@@ -18,14 +20,21 @@
 namespace qishdr::detail {
 namespace {
 
-constexpr std::size_t longest_slice = 30;
 constexpr std::size_t fewest_slices = 15;
+constexpr std::size_t fewest_long_slices = 10;
 /// Slices are made shorter unless one next to the anchor fits in all but this share of the image.
 constexpr float most_near_misfit = 0.2F;
 /// The first slice of an exposure earns more trust than this if the sensor was described rightly.
 constexpr float least_first_trust = 0.9F;
 /// A camera that goes so many coarse pixels out of its way within five slices is shaky.
 constexpr float most_detour = 2;
+/// A long slice is tracked again in parts if it misfits in so much more of the image than the one
+/// before it.
+constexpr float most_added_misfit = 0.03F;
+/// So is one that has this many times the frames that its motion allows.
+constexpr float most_haste = 2.5F;
+/// In coarse pixels: how far the path of long slices may be from where short ones saw the camera.
+constexpr float most_path_error = 0.06F;
 /// A round takes up to this many new slices, which bounds the memory.
 constexpr std::size_t round_slices = 36;
 /// This many slices of the round before are kept, so that the motion runs on smoothly.
@@ -60,6 +69,12 @@ bool is_too_fine(const Merge& coarse) {
   return image.height() * image.width() >= fewest_pixels && total_excess > 0;
 }
 
+/// How far the camera has moved the middle of the image.
+Shift centre_of(const Flow& flow) {
+  return flow.camera.at(0.5F * static_cast<float>(flow.rows()),
+                        0.5F * static_cast<float>(flow.columns()));
+}
+
 /// Works outwards from the instant that is shown, in rounds. Each tracks some slices, refines them
 /// and adds their frames to the result. A new exposure starts a new round, so that the result so
 /// far can say what it should look like.
@@ -84,11 +99,12 @@ class Aligner {
 
   Alignment run(const std::function<void(double)>& progress) {
     length_ = whole_periods(length_);
-    while (!start() && length_ > period_) length_ = whole_periods(length_ / 2);
+    while (!start(length_) && length_ > period_) length_ = whole_periods(length_ / 2);
+    if (length_ == whole_periods(plan_.slice_frames)) lengthen();
     for (;; next_round()) {
       track(round_slices);
       const Followers followers =
-          refine(chains_, {merged_, implied_, responses_, pattern_, slice_count()}, threads_);
+          refine(chains_, {merged_, implied_, responses_, pattern_, plan_.image_frames}, threads_);
       if (is_first_round()) set_origin();
       for (const auto& [chain, n] : unmerged_slices()) {
         merge_slice(*chain, n, followers);
@@ -102,9 +118,6 @@ class Aligner {
   [[nodiscard]] std::size_t whole_periods(std::size_t frames) const {
     return std::max<std::size_t>((frames + period_ / 2) / period_, 1) * period_;
   }
-  [[nodiscard]] double slice_count() const {
-    return static_cast<double>(plan_.image_frames) / static_cast<double>(length_);
-  }
   [[nodiscard]] bool is_first_round() const { return chains_[1].empty(); }
   [[nodiscard]] Chain& chain_of(std::size_t side) { return chains_[is_first_round() ? 0 : side]; }
   /// A side's slices, counted from its outer end.
@@ -113,7 +126,7 @@ class Aligner {
     return chain[side == 0 ? n : chain.size() - 1 - n];
   }
   [[nodiscard]] FrameRange next_range(std::size_t side) {
-    return timeline_.slice_beside(outer(side).range, side == 1, length_);
+    return timeline_.slice_beside(outer(side).range, side == 1, paces_[side].length());
   }
 
   [[nodiscard]] std::vector<std::size_t> unknown_exposures(FrameRange range) const {
@@ -132,10 +145,12 @@ class Aligner {
   }
 
   /// Tracks the slices next to the anchor. False if the scene changes too fast for their length.
-  bool start() {
+  bool start(std::size_t length) {
+    paces_.fill(Pace(length, length, length, period_));
     chains_[0].clear();
-    Slice& anchor = chains_[0].emplace_back(read_slice(timeline_.slice_round(plan_.at, length_)));
+    Slice& anchor = chains_[0].emplace_back(read_slice(timeline_.slice_round(plan_.at, length)));
     anchor.is_anchor = true;
+    anchor.length = length;
     trackers_.fill(Tracker(anchor));
     for (std::size_t m = 0; m < known_.size(); ++m) known_[m] = anchor.coarse.frames[m] > 0;
     track(1);
@@ -143,6 +158,102 @@ class Aligner {
       return !slice.is_anchor && slice.misfit < most_near_misfit;
     };
     return chains_[0].size() == 1 || std::ranges::any_of(chains_[0], fits);
+  }
+
+  /// The frames that the motion allows at the outer end of a side.
+  [[nodiscard]] float allowed_at(std::size_t side) {
+    const float allowed = frames_allowed(outer(side), trackers_[side].velocity());
+    if (chain_of(side).size() < 3) return allowed;
+    return std::min(allowed, frames_allowed(outer(side, 2), outer(side, 1), outer(side)));
+  }
+
+  /// The frames that the motion of the slices next to the anchor allows. 0 if it is unknown.
+  [[nodiscard]] float allowed_at_start() {
+    float allowed = std::numeric_limits<float>::max();
+    for (const std::size_t side : sides) {
+      if (outer(side).is_lost) return 0;
+      if (!outer(side).is_anchor) allowed = std::min(allowed, allowed_at(side));
+    }
+    return chains_[0].size() > 1 ? allowed : 0;
+  }
+
+  /// Whether the slices fit as well as the `shorter` ones did, and agree with their camera's path.
+  [[nodiscard]] bool bears_out(const Chain& shorter) const {
+    const Chain& chain = chains_[0];
+    const auto misfit = [](const Chain& own) {
+      return std::ranges::max_element(own, {}, &Slice::misfit)->misfit;
+    };
+    const auto anchor = [](const Chain& own) {
+      return std::ranges::find_if(own, &Slice::is_anchor);
+    };
+    const auto centre_at = [&](double time) {
+      return centre_of(flow_at(chain, std::size_t(anchor(chain) - chain.begin()), time));
+    };
+    const auto agrees = [&](const Slice& slice) {
+      const Shift miss =
+          centre_at(slice.time) - centre_at(anchor(shorter)->time) - centre_of(slice.flow);
+      // The first, noisy match misjudges a step by up to a quarter.
+      return std::sqrt(miss.square()) <
+             most_path_error + 0.25F * std::sqrt(centre_of(slice.flow).square());
+    };
+    return misfit(chain) < misfit(shorter) + most_added_misfit &&
+           std::ranges::all_of(shorter, agrees);
+  }
+
+  /// Starts again with slices of that length, and keeps them if they are as good as those at hand.
+  bool try_start(std::size_t length) {
+    Chain shorter = std::move(chains_[0]);
+    const std::array trackers = trackers_;
+    if (start(length) && most_haste * allowed_at_start() > float(length) && bears_out(shorter))
+      return true;
+    chains_[0] = std::move(shorter);
+    trackers_ = trackers;
+    return false;
+  }
+
+  /// Starts again with longer slices, for as long as the motion allows that.
+  void lengthen() {
+    // Short slices cannot see that much slower motion.
+    constexpr float most_growth = 16;
+    std::size_t longest = std::max(plan_.longest_slice / period_ * period_, length_);
+    std::size_t length = length_;
+    for (;;) {
+      const float allowed = std::min(allowed_at_start(), most_growth * float(length));
+      const std::size_t next = std::clamp(whole_periods(std::size_t(allowed)), length, longest);
+      // The slices at hand are then as good a start.
+      if (2 * next < 5 * length) {
+        paces_.fill(Pace(next, length_, longest, period_));
+        return;
+      }
+      if (try_start(next)) {
+        length = next;
+      } else {
+        longest = std::max(whole_periods(next / 3), length);
+      }
+    }
+  }
+
+  /// Notes the pace of a side's new slice. If that was too long, it is taken away; and so is the
+  /// one before it, in which the change may have begun.
+  bool keep_newest(std::size_t side) {
+    const Slice& slice = outer(side);
+    const std::size_t frames = slice.range.size();
+    const float allowed = allowed_at(side);
+    const bool is_too_long =
+        slice.is_lost || most_haste * allowed < float(frames) ||
+        (!outer(side, 1).is_anchor && slice.misfit > outer(side, 1).misfit + most_added_misfit);
+    if (!is_too_long || !paces_[side].slow_down(2 * frames)) {
+      paces_[side].accept(frames, slice.is_lost ? 0 : allowed);
+      return true;
+    }
+    const auto drop = [&] { side == 0 ? chain_of(side).pop_front() : chain_of(side).pop_back(); };
+    drop();
+    const Slice& before = outer(side);
+    if (!before.is_anchor && !before.is_merged && before.range.size() > 3 * paces_[side].length())
+      drop();
+    trackers_[side] = Tracker(outer(side));
+    if (chain_of(side).size() > 1) trackers_[side].resume(outer(side, 1), outer(side));
+    return false;
   }
 
   /// Adds a slice to each side that can go on, and returns those sides.
@@ -158,6 +269,7 @@ class Aligner {
     parallel_for(moved.size(), threads_, [&](std::size_t n) {
       Slice& slice = outer(moved[n]);
       slice = Slice(slice.range, timeline_.time(slice.range), bundles_[moved[n]], pattern_);
+      slice.length = paces_[moved[n]].length();
     });
     return moved;
   }
@@ -182,10 +294,12 @@ class Aligner {
       for (const std::size_t side : moved) forecast->prepare(outer(side), threads_);
       parallel_for(moved.size(), threads_, [&](std::size_t n) {
         Slice& slice = outer(moved[n]);
-        trackers_[moved[n]].follow(outer(moved[n], 1), slice, forecast->of(slice), slice_count(),
-                                   threads_);
+        trackers_[moved[n]].follow(outer(moved[n], 1), slice, forecast->of(slice),
+                                   plan_.image_frames, threads_);
       });
-      for (const std::size_t side : moved) include(outer(side));
+      for (const std::size_t side : moved) {
+        if (keep_newest(side)) include(outer(side));
+      }
     }
   }
 
@@ -208,6 +322,7 @@ class Aligner {
   void merge_slice(Chain& chain, std::size_t n, const Followers& followers) {
     Slice& slice = chain[n];
     slice.is_merged = true;
+    longest_ = std::max(longest_, slice.length);
     view_.add(slice.flow.camera, static_cast<float>(timeline_.sensor_frames(slice.range)));
     const auto add = [&](FrameRange frames) {
       for (std::size_t i = 0; i < std::max<std::size_t>(plan_.parts.size(), 1); ++i) {
@@ -236,13 +351,11 @@ class Aligner {
 
   void measure_speeds(Alignment& found) const {
     const auto distance = [](const Slice& from, const Slice& to) {
-      const float row = 0.5F * static_cast<float>(from.flow.rows());
-      const float column = 0.5F * static_cast<float>(from.flow.columns());
-      return std::sqrt(
-          (to.flow.camera.at(row, column) - from.flow.camera.at(row, column)).square());
+      return std::sqrt((centre_of(to.flow) - centre_of(from.flow)).square());
     };
-    const float slices = static_cast<float>(nearest_.size() * length_) /
-                         static_cast<float>(slice_length(plan_.image_frames));
+    const float slices =
+        static_cast<float>(nearest_.back().range.end - nearest_.front().range.first) /
+        static_cast<float>(slice_length(plan_.image_frames));
     const float straight = distance(nearest_.front(), nearest_.back());
     float travelled = 0;
     for (std::size_t n = 1; n < nearest_.size(); ++n)
@@ -266,6 +379,7 @@ class Aligner {
     }
     found.followed = view_.followed(found.merge, rings_.kept_share());
     found.slice_frames = length_;
+    found.longest_slice = longest_;
     measure_speeds(found);
     const bool has_moved =
         std::max(found.to_start.quantile(0.5), found.to_end.quantile(0.5)) > 0.1F;
@@ -290,7 +404,7 @@ class Aligner {
     Forecast forecast(merged_, implied_, responses_, pattern_);
     forecast.prepare(slice, threads_);
     Tracker(trackers_[side])
-        .follow(outer(side), slice, forecast.of(slice), slice_count(), threads_);
+        .follow(outer(side), slice, forecast.of(slice), plan_.image_frames, threads_);
     if (!slice.is_lost && mean_of(slice.trust) > least_first_trust) return;
     slice.trust.fill(1);
     Merge first(Merge::Kind::coarse, reader_.colours(), known_.size(), false);
@@ -328,6 +442,7 @@ class Aligner {
          n < std::min(anchor + 3, chain.size()); ++n) {
       Slice& kept = nearest_.emplace_back();
       kept.range = chain[n].range;
+      kept.length = chain[n].length;
       kept.time = chain[n].time;
       kept.flow = chain[n].flow;
     }
@@ -340,12 +455,13 @@ class Aligner {
   const SensorPattern& pattern_;
   const AlignmentPlan& plan_;
   int threads_;
-  /// The frames in a slice, and in one cycle of the exposures.
+  /// The frames in the shortest slices, and in one cycle of the exposures.
   std::size_t length_;
   std::size_t period_;
   /// In the first round, both sides share the first.
   std::array<Chain, 2> chains_;
   std::array<Tracker, 2> trackers_;
+  std::array<Pace, 2> paces_;
   /// The coarse form of the result, as of the last round.
   Merge merged_;
   std::vector<Implied> implied_;
@@ -353,6 +469,8 @@ class Aligner {
   Rings rings_;
   /// The frames that have been offered to the rings.
   std::size_t done_ = 0;
+  /// The length of the longest slices among them.
+  std::size_t longest_ = 0;
   View view_;
   FrameMerger merger_;
   /// The ranges, times and flows of the anchor and the slices next to it.
@@ -363,7 +481,11 @@ class Aligner {
 }  // namespace
 
 std::size_t slice_length(std::size_t image_frames) {
-  return std::clamp<std::size_t>(image_frames / fewest_slices, 1, longest_slice);
+  return std::clamp<std::size_t>(image_frames / fewest_slices, 1, usual_slice);
+}
+
+std::size_t longest_slice_length(std::size_t image_frames) {
+  return image_frames < fewest_slices * usual_slice ? 0 : image_frames / fewest_long_slices;
 }
 
 Alignment align_by_flow(Footage& footage, const AlignmentPlan& plan,

@@ -10,13 +10,17 @@ namespace qishdr::detail {
 
 /// The usual number of frames in a slice, for an image that draws on that many.
 std::size_t slice_length(std::size_t image_frames);
+/// The most, where the scene moves slowly.
+std::size_t longest_slice_length(std::size_t image_frames);
 
 struct AlignmentPlan {
   std::size_t at;
   /// The frames that the final image will draw on, which may be more than this burst has.
   std::size_t image_frames;
-  /// The frames in a slice, unless the scene changes too fast for so many.
+  /// The frames in a slice, unless the scene changes too fast for so many, or slowly enough for
+  /// more.
   std::size_t slice_frames = slice_length(image_frames);
+  std::size_t longest_slice = longest_slice_length(image_frames);
   /// Either none, or ranges that together cover the burst and are also wanted on their own.
   std::vector<FrameRange> parts = {};
 };
@@ -32,9 +36,12 @@ struct Alignment {
   Plane followed;
   /// As Rings::steady_frames.
   std::size_t steady_frames = 0;
-  /// The frames in each slice, and how far the camera strayed within them; see find_jitter.
+  /// The frames in the shortest slices, and how far the camera strayed within them; see
+  /// find_jitter.
   std::size_t slice_frames = 0;
   float jitter = 0;
+  /// The frames in the longest slices.
+  std::size_t longest_slice = 0;
   /// Round the instant, in coarse pixels a usual slice: of the camera, and of the quickest things
   /// that move apart from it.
   float camera_speed = 0;
@@ -43,6 +50,10 @@ struct Alignment {
   bool is_aliased = false;
   /// The camera goes to and fro within a few slices.
   bool is_shaky = false;
+  /// It is the plain sum, since nothing changes.
+  bool is_still = false;
+  /// The flow has left enough unexplained that paths are worth a search.
+  bool needs_paths = false;
 };
 
 /// `progress` is told the share of the work that is done, and may be null.

@@ -51,7 +51,7 @@ float find_jitter(Footage& footage, const Chain& near, std::size_t at, std::size
   // A sharp level sees a small shift, and a coarse one a large shift in little light.
   std::array<std::vector<Evidence>, 2> evidence;
   evidence.fill(std::vector<Evidence>(ranges.size()));
-  std::array<Bundle, 4> bundles;
+  std::array<Bundle, 2> bundles;
   std::array<Slice, bundles.size()> slices;
   for (std::size_t first = 0; first < ranges.size(); first += bundles.size()) {
     const std::size_t count = std::min(bundles.size(), ranges.size() - first);

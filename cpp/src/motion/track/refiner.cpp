@@ -29,7 +29,7 @@ void smooth(std::span<Chain> chains, int threads) {
 }
 
 void set_trust(std::span<Slice* const> slices, std::span<const Comparison> comparisons,
-               const Followers& followers, double in_burst, int threads) {
+               const Followers& followers, std::size_t image_frames, int threads) {
   std::vector<Plane> left(slices.size());
   parallel_for(slices.size(), threads, [&](std::size_t n) {
     left[n] = residuals(*slices[n], *comparisons[n].expected, followers);
@@ -42,7 +42,7 @@ void set_trust(std::span<Slice* const> slices, std::span<const Comparison> compa
     std::vector<const Plane*> neighbours;
     if (n > 0 && touch(n - 1)) neighbours.push_back(&left[n - 1]);
     if (n + 1 < slices.size() && touch(n)) neighbours.push_back(&left[n + 1]);
-    slices[n]->trust = trust_from(mismatch(left[n], neighbours), in_burst);
+    slices[n]->trust = trust_from(mismatch(left[n], neighbours), *slices[n], image_frames);
   });
 }
 
@@ -82,7 +82,7 @@ Followers refine(std::span<Chain> chains, const Background& background, int thre
   smooth(chains, threads);
 
   Followers followers = find_followers(comparisons, threads);
-  set_trust(slices, comparisons, followers, background.slices, threads);
+  set_trust(slices, comparisons, followers, background.image_frames, threads);
   return followers;
 }
 

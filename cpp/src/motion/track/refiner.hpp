@@ -14,8 +14,8 @@ struct Background {
   std::span<const Implied> implied;
   const Responses& responses;
   const SensorPattern& pattern;
-  /// The number of slices in the whole burst.
-  double slices;
+  /// The frames that the image draws on.
+  std::size_t image_frames;
 };
 
 /// Sets the final flow and trust of each slice that is neither merged nor lost, and returns the

@@ -3,13 +3,37 @@
 #include <algorithm>
 
 namespace qishdr::detail {
+namespace {
+
+/// The weight of slice i in the value, at a time, of the polynomial through those slices.
+double share_at(const Chain& chain, FrameRange slices, std::size_t i, double time) {
+  double share = 1;
+  for (std::size_t j = slices.first; j < slices.end; ++j) {
+    if (j != i) share *= (time - chain[j].time) / (chain[i].time - chain[j].time);
+  }
+  return share;
+}
+
+/// Long slices know the camera well enough for a path through five of them, and need one.
+Affine camera_at(const Chain& chain, std::size_t n, double time) {
+  const FrameRange slices = FrameRange{n, n + 1}.widened(2, chain.size());
+  Affine camera = chain[n].flow.camera;
+  for (std::size_t i = slices.first; i < slices.end; ++i) {
+    Affine change = chain[i].flow.camera;
+    change.add(chain[n].flow.camera, -1);
+    camera.add(change, static_cast<float>(share_at(chain, slices, i, time)));
+  }
+  return camera;
+}
+
+}  // namespace
 
 Slice::Slice(FrameRange frame_range, double mean_time, const Bundle& bundle,
              const SensorPattern& pattern)
     : Slice(frame_range, mean_time, pattern.coarsened(bundle)) {}
 
 Slice::Slice(FrameRange frame_range, double mean_time, Bundle coarse_bundle)
-    : range(frame_range), time(mean_time), coarse(std::move(coarse_bundle)) {
+    : range(frame_range), length(range.size()), time(mean_time), coarse(std::move(coarse_bundle)) {
   levels.push_back(total_of(coarse));
   while (std::min(levels.back().height(), levels.back().width()) >= 3 * patch_side) {
     levels.push_back(halved(levels.back()));
@@ -52,15 +76,12 @@ Flow flow_at(const Chain& chain, std::size_t n, double time) {
   Flow flow = chain[n].flow;
   for (std::size_t i = first; i < first + count; ++i) {
     if (i == n) continue;
-    double factor = 1;
-    for (std::size_t j = first; j < first + count; ++j) {
-      if (j != i) factor *= (time - chain[j].time) / (chain[i].time - chain[j].time);
-    }
     // Adding differences keeps a flow that does not change exactly as it is.
     Flow change = chain[i].flow;
     change.add(chain[n].flow, -1);
-    flow.add(change, static_cast<float>(factor));
+    flow.add(change, static_cast<float>(share_at(chain, {first, first + count}, i, time)));
   }
+  if (chain[n].length > usual_slice) flow.camera = camera_at(chain, n, time);
   return flow;
 }
 

@@ -9,6 +9,9 @@
 
 namespace qishdr::detail {
 
+/// The frames in a slice of a long burst, unless its scene moves slowly.
+inline constexpr std::size_t usual_slice = 30;
+
 struct Slice {
   Slice() = default;
   /// `bundle` holds the sums of the frames, at the planes' own resolution.
@@ -24,6 +27,8 @@ struct Slice {
   void move_origin(const Flow& origin);
 
   FrameRange range;
+  /// The length that it was cut for. At the ends of runs and of the burst, its own differs.
+  std::size_t length = 0;
   double time = 0;
   Bundle coarse;
   /// The sum over all exposures and colours, coarse and then halved again and again.
@@ -47,7 +52,7 @@ struct Slice {
 /// Slices that follow each other in time.
 using Chain = std::deque<Slice>;
 
-/// The flow at a time, on a parabola through the slices round slice n.
+/// The flow at a time, on a curve through the slices round slice n.
 Flow flow_at(const Chain& chain, std::size_t n, double time);
 
 }  // namespace qishdr::detail

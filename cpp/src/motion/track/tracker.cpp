@@ -17,7 +17,7 @@ constexpr float most_new_misfit = 0.2F;
 }  // namespace
 
 void Tracker::follow(const Slice& before, Slice& slice, const std::vector<Expected>& expected,
-                     double slices, int threads) {
+                     std::size_t image_frames, int threads) {
   const auto elapsed = static_cast<float>(slice.time - before.time);
   Flow guess = before.flow;
   guess.add(velocity_, elapsed);
@@ -33,7 +33,7 @@ void Tracker::follow(const Slice& before, Slice& slice, const std::vector<Expect
     slice.flow = std::move(guess);
     return;
   }
-  slice.trust = trust_from(mismatch(left), slices);
+  slice.trust = trust_from(mismatch(left), slice, image_frames);
   misfit_ = slice.misfit;
   ++steps_;
   update_velocity(guess, slice.flow, sources, elapsed);

@@ -9,15 +9,17 @@ namespace qishdr::detail {
 class Tracker {
  public:
   Tracker() = default;
-  explicit Tracker(const Slice& anchor) : velocity_(anchor.flow) {}
+  explicit Tracker(const Slice& anchor) : velocity_(anchor.levels[0].height(), anchor.levels[0].width()) {}
 
   /// Sets the flow and trust of `slice`, which lies next to `before`, or marks it as lost.
-  /// `slices` is the number in the whole burst.
+  /// `image_frames` is the number that the image draws on.
   void follow(const Slice& before, Slice& slice, const std::vector<Expected>& expected,
-              double slices, int threads);
+              std::size_t image_frames, int threads);
 
   /// Goes on from two slices whose flows have been refined.
   void resume(const Slice& before, const Slice& last);
+
+  [[nodiscard]] const Flow& velocity() const { return velocity_; }
 
  private:
   void update_velocity(const Flow& guess, const Flow& found,

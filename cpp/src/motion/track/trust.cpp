@@ -71,10 +71,10 @@ Plane mismatch(const Plane& own, std::span<const Plane* const> neighbours) {
   return found;
 }
 
-Plane trust_from(Plane mismatch, double slices) {
+Plane trust_from(Plane mismatch, const Slice& slice, std::size_t image_frames) {
   // This weight gives the least squared error, if all the slices have the same mismatch. A pixel of
   // the result has four times the variance of a coarse one. A gross mismatch gets less still.
-  const auto penalty = static_cast<float>(slices / 4);
+  const auto penalty = float(image_frames) / float(4 * slice.length);
   for_pixels([penalty](float& value) { value = 1 / (1 + penalty * value * (1 + 0.5F * value)); },
              mismatch);
   mismatch.extend();

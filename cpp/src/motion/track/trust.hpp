@@ -17,8 +17,8 @@ Plane mismatch(const Plane& own, std::span<const Plane* const> neighbours = {});
 /// The share of the image in which a slice does not fit.
 float misfit_share(const Plane& residuals);
 
-/// Each pixel's weight, extended. `slices` is the number in the whole burst, all of which could
-/// share the mismatch.
-Plane trust_from(Plane mismatch, double slices);
+/// Each pixel's weight in the slice, extended. All the `image_frames` could share its
+/// mismatch.
+Plane trust_from(Plane mismatch, const Slice& slice, std::size_t image_frames);
 
 }  // namespace qishdr::detail
