@@ -21,6 +21,7 @@ bench: .venv/.extra-bench
 	-$(MAKE) -k build/release-0.1.0 build/release-0.2.0
 	-xargs -n 1 $(PIP) --only-binary :all: < bench/peers.txt
 	.venv/bin/pytest bench -q --benchmark-autosave --benchmark-columns=median,iqr --benchmark-sort=name $(ARGS)
+	-.venv/bin/python bench/scaling.py
 
 # The releases that the benchmarks time beside this checkout.
 COMMIT_0.1.0 := 992a724

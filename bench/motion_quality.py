@@ -145,7 +145,7 @@ def main() -> None:
     scenes = list(photographs.load(arguments.scenes).values())
     print_cases(scenes)
     print_video(scenes)
-    print_long(scenes)
+    print_long(scenes[::3])  # Their frames take long to simulate.
 
 
 if __name__ == "__main__":

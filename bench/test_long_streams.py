@@ -32,8 +32,8 @@ CALLS = {
 
 
 @cache
-def stream(kind, shape):
-    scene = scenes.MovingScene(workloads.scene(768, 768), kind, 0, shape)
+def stream(kind):
+    scene = scenes.MovingScene(workloads.scene(768, 768), kind, 0)
     return scenes.there_and_back(scene.long_capture(3000, 0))
 
 
@@ -41,14 +41,13 @@ def watch(burst, **options):
     deque(qishdr.motion.video(burst, scenes.SENSOR, every=3000, window=9000, **options), maxlen=1)
 
 
-@pytest.mark.parametrize("shape", [(256, 384), (512, 512)])
 @pytest.mark.parametrize(
     ("kind", "target"), [("still", 5), ("shake", 10), ("object", 10), ("ball", 10)]
 )
-def test_aligned_beside_summed(race, kind, target, shape):
-    burst = qishdr.Burst(stream(kind, shape), scenes.EXPOSURES, packed=True)
+def test_aligned_beside_summed(race, kind, target):
+    burst = qishdr.Burst(stream(kind), scenes.EXPOSURES, packed=True)
     race.run(
-        f"Aligned video of 18,000 frames of {shape[0]}×{shape[1]}, {kind}",
+        f"Aligned video of 18,000 frames of 256×384, {kind}",
         partial(watch, burst),
         Peer("align=False", [partial(watch, burst, align=False)], "of its time", target),
         rounds=5,
@@ -57,7 +56,7 @@ def test_aligned_beside_summed(race, kind, target, shape):
 
 @pytest.mark.parametrize("call", CALLS)
 def test_two_processes_at_once(race, tmp_path, call):
-    (path := tmp_path / "data.pickle").write_bytes(pickle.dumps(stream("shake", (256, 384))))
+    (path := tmp_path / "data.pickle").write_bytes(pickle.dumps(stream("shake")))
     with worker(SETUP, CALLS[call], path) as one, worker(SETUP, CALLS[call], path) as other:
 
         def both():

@@ -3,6 +3,7 @@
 #include "qishdr/accumulator.hpp"
 #include "qishdr/runtime.hpp"
 #include "qishdr/simulate.hpp"
+#include "runtime/crew.hpp"
 
 using namespace qishdr;
 
@@ -108,6 +109,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("version", version);
   module.def("instruction_set", instruction_set);
   module.def("has_openmp", has_openmp);
+  module.def("shared_seconds", &detail::Crew::shared_seconds);
   module.def("default_threads", default_threads);
   module.attr("MAX_COUNT") = limits::max_count;
   module.attr("MAX_BRACKETS") = limits::brackets;

@@ -126,3 +126,36 @@ def test_the_running_camera_reports_each_image_and_a_full_queue(rate, is_behind)
     assert told.count("after it was taken") == frames // 2000
     assert ("fell behind" in told) == is_behind
     assert told.endswith(f"of {rate:,.0f} frames a second\n")
+
+
+@pytest.mark.parametrize("at", [0, 300, 3999])
+def test_a_pan_far_from_the_instant_does_not_move_it(at):
+    flux = moved(np.clip(0.5 * (STEPS - 200), -5, 5))
+    hdr = motion.fuse(Burst(shoot(flux, IDEAL, 0.5), 0.5), IDEAL, at=at)
+    assert rms(misses(hdr, flux[at])[:, 12:-12][8:-8]) < 1.25
+
+
+@pytest.mark.parametrize(("pixels", "period"), [(0.5, 40), (0.7, 100), (0.25, 20)])
+def test_a_slight_sway_is_shown_where_it_is_at_the_instant(pixels, period):
+    flux = moved(pixels * np.cos(2 * np.pi * (STEPS - 200) / period))
+    hdr = motion.fuse(Burst(shoot(flux, IDEAL, 0.5), 0.5), IDEAL, at=2005)
+    assert rms(misses(hdr, flux[2005])[INNER]) < 1.4
+
+
+def test_a_small_thing_that_swings_fast_is_not_passed_off_as_sharp():
+    y, x = np.indices(WIDE)
+    covers = [
+        np.clip(6.5 - np.hypot(x - 52 - s, y - 36), 0, 1)
+        for s in 4 * np.cos(np.arange(64) * np.pi / 32)
+    ]
+    flux = np.tile(np.float32([texture(WIDE) * (1 - c) + 3 * c for c in covers]), (16, 1, 1))
+    hdr = motion.fuse(Burst(shoot(flux, IDEAL, 0.5), 0.5), IDEAL)
+    assert rms(misses(hdr, flux[hdr.at])[30:42, 42:62]) < 2.5
+
+
+def test_a_dark_map_lasts_through_several_rounds_of_slices():
+    dark = 2.0 * (np.random.default_rng(0).random(SMALL) < 0.02)
+    flux = moved(3 * np.sin(STEPS[:150] / 2.5))
+    burst = Burst(shoot(flux + dark, IDEAL, 0.5), 0.5)
+    hdr = motion.fuse(burst, IDEAL, at=755, calibration=Calibration(dark))
+    assert rms(misses(hdr, flux[755])[INNER]) < 1.5

@@ -20,6 +20,8 @@ constexpr float most_object_speed = 0.8F;
 constexpr float most_camera_speed = 2.5F;
 /// Shorter slices are tried if long ones fail in this share of the image.
 constexpr float most_failed = 0.12F;
+/// They are also tried if long ones miss the instant by this many coarse pixels.
+constexpr float most_origin_error = 0.08F;
 /// A path that is a little off can lose its farthest frames, which is no reason for a warning.
 constexpr float plainly_unfollowed = 0.85F;
 /// The share of the work that the flow is taken to be, as it cannot be known what will follow.
@@ -43,9 +45,12 @@ std::optional<SpriteMerge> follow_paths(Footage& footage, std::size_t at, const 
   if (flow.steady_frames > 0) {
     periods = std::clamp<std::size_t>(flow.steady_frames / (3 * period), 1, periods);
   }
-  // In bright light the flow follows jolts by itself, if they can be followed.
   const bool is_dim = dimness_of(flow) > 0.5F;
-  // Wild ones leave too few frames in the flow's merge to be measured against.
+  // In bright light, longer steps could all show the same smear of what the slices saw change.
+  if (dimness_of(flow) == 0)
+    periods = std::clamp<std::size_t>(flow.slice_frames / (4 * period), 1, periods);
+  // In bright light the flow follows jolts by itself, if they can be followed. Wild ones leave too
+  // few frames in the flow's merge to be measured against.
   const bool may_be_jolted = is_dim && share_below(flow.followed, 1) > 0.5F;
   for (;; periods = (periods + 3) / 4) {
     Steps steps(footage, at, periods * period, threads);
@@ -68,8 +73,8 @@ bool is_lost(const Alignment& found) {
 /// and weighs each slice by itself, and the paths must have been followed well.
 void take_better(Alignment& flow, SpriteMerge paths, int threads) {
   const float dimness = dimness_of(flow);
-  // A pixel that is hidden or out of view for half of the time is as well off as it can be. One
-  // that hardly ever shows has more likely been given to the wrong sprite.
+  // A pixel that is hidden or out of view for half of the time is as well off as it
+  // can be. One that hardly ever shows has more likely been given to the wrong sprite.
   for_pixels([](float& reach, float used) { reach = smaller(reach, 2 * used); }, paths.reach,
              paths.merge.coarse_frames());
   Plane share = flow.merge.coarse_frames();
@@ -90,8 +95,21 @@ void take_better(Alignment& flow, SpriteMerge paths, int threads) {
   flow.merge.add(paths.merge, threads);
 }
 
-bool calls_for_paths(const Alignment& alignment) {
-  if (alignment.is_aliased || has_gaps(alignment.followed, alignment.steady_frames)) return true;
+/// In bright light, the few frames that the flow keeps show a small thing better than a sprite
+/// does.
+bool are_gaps_large(const Plane& followed, bool is_crop) {
+  constexpr float fewest_pixels = 400;
+  const float share = share_below(followed, 1);
+  return share * float(followed.height() * followed.width()) > fewest_pixels ||
+         (!is_crop && share > 0.15F);
+}
+
+bool calls_for_paths(const Alignment& alignment, bool is_crop) {
+  if (alignment.is_aliased) return true;
+  if (has_gaps(alignment.followed, alignment.steady_frames) &&
+      (dimness_of(alignment) > 0 || are_gaps_large(alignment.followed, is_crop))) {
+    return true;
+  }
   const bool is_quick = alignment.is_shaky || alignment.object_speed > most_object_speed ||
                         alignment.camera_speed > most_camera_speed;
   return is_quick && dimness_of(alignment) > 0.9F;
@@ -103,12 +121,13 @@ Alignment align_at_own_pace(Footage& footage, AlignmentPlan plan,
                             const std::function<void(double)>& progress, int threads) {
   const auto failed = [](const Alignment& one) { return share_below(one.followed, 1); };
   Alignment found = align_by_flow(footage, plan, progress, threads);
-  while (found.jitter <= most_jitter && found.longest_slice > found.slice_frames &&
-         failed(found) > most_failed) {
+  for (float before = 2; found.jitter <= most_jitter && found.longest_slice > found.slice_frames;) {
+    const float share = failed(found);
+    if (found.origin_error < most_origin_error && (share < most_failed || share > 0.75F * before))
+      break;
+    before = share;
     plan.longest_slice = found.longest_slice / 4;
-    const float before = failed(found);
     found = align_by_flow(footage, plan, nullptr, threads);
-    if (failed(found) > 0.75F * before) break;
   }
   return found;
 }
@@ -124,7 +143,7 @@ Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& pl
     found = align_by_flow(footage, shorter, nullptr, threads);
     found.is_shaky = true;
   }
-  found.needs_paths = calls_for_paths(found);
+  found.needs_paths = calls_for_paths(found, footage.is_camera_still);
   return found;
 }
 

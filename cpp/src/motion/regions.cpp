@@ -7,7 +7,8 @@
 namespace qishdr::detail {
 namespace {
 
-/// This many pixels along a region's sides are left to the plain sum, since alignment is worst there.
+/// This many pixels along a region's sides are left to the plain sum, since alignment is worst
+/// there.
 constexpr std::size_t region_border = 8;
 
 /// Copies the alignment of a region into that of the whole image.
@@ -36,15 +37,13 @@ class Inset {
     const auto end = [zoom](std::size_t edge) { return (edge + zoom - 1) / zoom; };
     const std::size_t left = inner_.left / zoom;
     for (std::size_t y = inner_.top / zoom; y < end(inner_.bottom); ++y) {
-      std::copy_n(from[y - region_.top / zoom] + (left - region_.left / zoom), end(inner_.right) - left,
-                  to[y] + left);
+      std::copy_n(from[y - region_.top / zoom] + (left - region_.left / zoom),
+                  end(inner_.right) - left, to[y] + left);
     }
   }
 
-  void copy(Flow& from, Flow& to) const {
-    Affine back;
-    back.add(from.camera, -1);
-    from.move_to_camera(back);
+  /// The camera has no part in it.
+  void copy(const Flow& from, Flow& to) const {
     copy(from.x, to.x, 2 * node_spacing);
     copy(from.y, to.y, 2 * node_spacing);
   }
@@ -56,7 +55,8 @@ class Inset {
     const std::vector<Plane*> targets = to.planes();
     for (std::size_t n = 0; n < sources.size(); ++n) copy(*sources[n], *targets[n], 1);
     if (from.unresolved.empty()) return;
-    if (to.unresolved.empty()) to.unresolved = Plane(half(to.counts[0].height()), half(to.counts[0].width()));
+    if (to.unresolved.empty())
+      to.unresolved = Plane(half(to.counts[0].height()), half(to.counts[0].width()));
     copy(from.unresolved, to.unresolved, 2);
   }
 

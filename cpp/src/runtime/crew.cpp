@@ -17,6 +17,7 @@ constexpr auto wakeful_time = std::chrono::microseconds(1000);
 thread_local std::unique_ptr<Crew> own_crew;
 /// The crew that this thread is working with.
 thread_local Crew* present_crew = nullptr;
+thread_local std::chrono::duration<double> shared_time{};
 
 }  // namespace
 
@@ -31,13 +32,17 @@ void Crew::run(Loop& loop, int team) {
   }
   present_crew = own_crew.get();
   present_crew->team_ = team;
+  const auto start = std::chrono::steady_clock::now();
   present_crew->share(loop);
+  shared_time += std::chrono::steady_clock::now() - start;
   present_crew = nullptr;
 }
 
 int Crew::present_team() { return present_crew != nullptr ? present_crew->team_.load() : 0; }
 
 int Crew::idle_threads() { return std::max(present_crew->team_ - present_crew->busy_, 0); }
+
+double Crew::shared_seconds() { return shared_time.count(); }
 
 void Crew::dismiss() {
   if (present_crew == nullptr) own_crew.reset();

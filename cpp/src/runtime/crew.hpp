@@ -26,6 +26,8 @@ class Crew {
   static int present_team();
   /// How many of that team are waiting for work.
   static int idle_threads();
+  /// For benchmarks: how long this thread has spent in loops that others could join.
+  static double shared_seconds();
   /// Ends this thread's helpers, unless they are at work.
   static void dismiss();
 
@@ -37,7 +39,8 @@ class Crew {
  private:
   void host();
   void share(Loop& loop);
-  /// Works on one open loop, if there is any with tasks left. `outer` limits that to those within it.
+  /// Works on one open loop, if there is any with tasks left. `outer` limits that to those within
+  /// it.
   bool help(const Loop* outer);
   /// Returns once `ready` holds, or after about Loop::poll_interval if it `is_brief`.
   template <class Ready>

@@ -80,6 +80,10 @@ struct Flow {
   [[nodiscard]] Shift at(std::size_t row, std::size_t column) const {
     return camera.at(static_cast<float>(row), static_cast<float>(column)) + own(row, column);
   }
+  /// How far the camera has moved the middle of the image.
+  [[nodiscard]] Shift centre() const {
+    return camera.at(0.5F * float(rows()), 0.5F * float(columns()));
+  }
   /// this += factor x other
   void add(const Flow& other, float factor);
   void scale(float factor) { add(Flow(*this), factor - 1); }

@@ -45,16 +45,18 @@ constexpr float light_doubt = 0.03F;
 void add_row(const Merge& inner, const Merge& outer, std::size_t i, std::size_t y, float* inner_row,
              float* outer_row) {
   const std::size_t m = i / inner.colours;
-  vectorised([&] { for_row(
-      inner.sums[i].width(),
-      [](float& first, float& second, float inner_sum, float inner_count, float outer_sum,
-         float outer_count) {
-        const float inverse = 1 / (inner_count + outer_count + 1e-6F);
-        first += inner_sum * outer_count * inverse;
-        second += outer_sum * inner_count * inverse;
-      },
-      inner_row, outer_row, inner.sums[i][y], inner.counts[m][y], outer.sums[i][y],
-      outer.counts[m][y]); });
+  vectorised([&] {
+    for_row(
+        inner.sums[i].width(),
+        [](float& first, float& second, float inner_sum, float inner_count, float outer_sum,
+           float outer_count) {
+          const float inverse = 1 / (inner_count + outer_count + 1e-6F);
+          first += inner_sum * outer_count * inverse;
+          second += outer_sum * inner_count * inverse;
+        },
+        inner_row, outer_row, inner.sums[i][y], inner.counts[m][y], outer.sums[i][y],
+        outer.counts[m][y]);
+  });
 }
 
 /// Of one of the sums of two coarse merges.
@@ -121,27 +123,29 @@ Plane fine_squares(const Merge& inner, const Merge& outer, const Pair& coarse, f
         add_row(inner, outer, i, 2 * y, rows[0], rows[2]);
         add_row(inner, outer, i, 2 * y + 1, rows[1], rows[3]);
       }
-vectorised([&] {
-      const float* __restrict first = rows[0];
-      const float* __restrict variance = coarse.variance[y];
-      const float* __restrict light = coarse.outer[y];
-      float* __restrict to = found[y];
-      const std::ptrdiff_t down = rows.stride();
-      for (std::size_t x = 0; x < width; ++x) {
-        // The variance among four pixels, of `a` times the inner merge plus the outer.
-        const auto spread = [&, at = first + 2 * x](float a) {
-          const float p = a * at[0] + at[2 * down], q = a * at[1] + at[2 * down + 1];
-          const float r = a * at[down] + at[3 * down], s = a * at[down + 1] + at[3 * down + 1];
-          const float mean = 0.25F * (p + q + r + s);
-          return ((p - mean) * (p - mean) + (q - mean) * (q - mean) + (r - mean) * (r - mean) +
-                  (s - mean) * (s - mean)) /
-                 3;
-        };
-        const float slack = texture_doubt * texture_doubt * spread(ratio) / 4 +
-                            gain_doubt * gain_doubt * light[x] * light[x];
-        // One odd pixel must not pass for a texture.
-        to[x] = smaller(spread(-ratio) / (std::max(ratio, 1.0F) * (variance[x] + 0.1F) + slack), 6);
-      }});
+      vectorised([&] {
+        const float* __restrict first = rows[0];
+        const float* __restrict variance = coarse.variance[y];
+        const float* __restrict light = coarse.outer[y];
+        float* __restrict to = found[y];
+        const std::ptrdiff_t down = rows.stride();
+        for (std::size_t x = 0; x < width; ++x) {
+          // The variance among four pixels, of `a` times the inner merge plus the outer.
+          const auto spread = [&, at = first + 2 * x](float a) {
+            const float p = a * at[0] + at[2 * down], q = a * at[1] + at[2 * down + 1];
+            const float r = a * at[down] + at[3 * down], s = a * at[down + 1] + at[3 * down + 1];
+            const float mean = 0.25F * (p + q + r + s);
+            return ((p - mean) * (p - mean) + (q - mean) * (q - mean) + (r - mean) * (r - mean) +
+                    (s - mean) * (s - mean)) /
+                   3;
+          };
+          const float slack = texture_doubt * texture_doubt * spread(ratio) / 4 +
+                              gain_doubt * gain_doubt * light[x] * light[x];
+          // One odd pixel must not pass for a texture.
+          to[x] =
+              smaller(spread(-ratio) / (std::max(ratio, 1.0F) * (variance[x] + 0.1F) + slack), 6);
+        }
+      });
     }
   });
   return found;
@@ -213,7 +217,8 @@ Plane squares(const Pair& pair, float ratio, std::size_t level) {
 Plane excess(Plane squares, const Scale& scale, Proof proof) {
   for_pixels([](float& value) { value -= 1; }, squares);
   const auto per_chance = [&](std::size_t pixels) {
-    return 1 / chance_excess(static_cast<float>(pixels) / scale.overlap, proof == Proof::plain ? 4.5F : 2.5F);
+    return 1 / chance_excess(static_cast<float>(pixels) / scale.overlap,
+                             proof == Proof::plain ? 4.5F : 2.5F);
   };
   const float per_small = per_chance(5 * 5);
   const float per_large = per_chance(15 * 15);
@@ -283,7 +288,7 @@ Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof
                  int threads) {
   Pair pair = pair_of(inner.coarse, outer.coarse, footage, threads);
   allow_for_edges(pair.variance, inner.fine.counts[0]);
-  const float ratio = light_ratio(pair);
+  const float ratio = footage.is_camera_still ? 1 : light_ratio(pair);
   // In fewer photons, a viewer looks at larger regions.
   const float boost = std::clamp(0.5F / (mean_of(pair.inner) + 1e-6F), 1.0F, 8.0F);
   std::array<Plane, scales.size()> found = {

@@ -42,6 +42,8 @@ struct Footage {
   std::shared_ptr<const Responses> shared_responses;
   const Responses& responses = *shared_responses;
   SensorPattern pattern;
+  /// It is part of a view whose other parts show that, and that the light is steady.
+  bool is_camera_still = false;
 };
 
 }  // namespace qishdr::detail

@@ -80,7 +80,7 @@ void Merge::add(std::span<const AlignedBundle> bundles, const Followers& followe
             planes.push_back({bundle->sums[i][0], sums[i][y], 1});
             if (!gains.empty())
               planes.push_back({sensor_gains[c][0], gains[i][y], bundle->frames[m], gain_reading});
-            if (dark_noise.empty()) continue;
+            if (bundle->dark_noise.empty()) continue;
             planes.push_back({bundle->dark_noise[i][0], dark_noise[i][y], bundle->frames[m]});
           }
         }

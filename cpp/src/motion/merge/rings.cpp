@@ -43,7 +43,7 @@ void Rings::close() {
   Merge coarse = footage_.pattern.coarsened(ring, threads_);
   if (inner_.empty()) {
     inner_ = std::exchange(open_, std::vector(open_.size(), Merge()));
- parallel_for(open_.size(), threads_, [&](std::size_t n) { open_[n] = footage_.blank_merge(); });
+    parallel_for(open_.size(), threads_, [&](std::size_t n) { open_[n] = footage_.blank_merge(); });
     coarse_inner_ = std::move(coarse);
   } else {
     const Merge inner = is_whole ? Merge() : sum_of(inner_, threads_);

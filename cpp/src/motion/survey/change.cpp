@@ -31,14 +31,15 @@ struct SpanTotal {
 Plane binned(const Plane& plane) {
   Plane small = Plane::unset(half(plane.height()), half(plane.width()));
   for_rows(small, [&](std::size_t begin, std::size_t end) {
- for (std::size_t y = begin; y < end; ++y) {
-    const float* __restrict above = plane[2 * y];
-    const float* __restrict below = plane[2 * y + 1];
-    float* __restrict to = small[y];
- const std::size_t width = small.width();
-    for (std::size_t x = 0; x < width; ++x)
-      to[x] = above[2 * x] + above[2 * x + 1] + below[2 * x] + below[2 * x + 1];
-  }});
+    for (std::size_t y = begin; y < end; ++y) {
+      const float* __restrict above = plane[2 * y];
+      const float* __restrict below = plane[2 * y + 1];
+      float* __restrict to = small[y];
+      const std::size_t width = small.width();
+      for (std::size_t x = 0; x < width; ++x)
+        to[x] = above[2 * x] + above[2 * x + 1] + below[2 * x] + below[2 * x + 1];
+    }
+  });
   return small;
 }
 
@@ -65,10 +66,11 @@ class TileRow {
       for (const SpanTotal& span : spans) left += span.frames[m] * (1 - span.frames[m] / frames);
       // The variance of bits is underrated at their own mean.
       if (footage.responses.lookup().tops[m] == 1) left *= frames / std::max(frames - 1, 1.0F);
-      means[m] = zeros;
       for (std::size_t c = 0; c < colours; ++c) {
-        Plane mean = own_rows(all.sums[m * colours + c], 1 / frames);
-        means[m].add(mean, 1);
+        Plane mean = Plane::unset(zeros.height(), zeros.width());
+        for_pixels([share = 1 / frames](float& to, float sum) { to = share * sum; }, mean,
+                   own_rows(all.sums[m * colours + c]));
+        means[m] += mean;
         variance_[0].add(variances_of(std::move(mean), footage, m, c), left);
       }
       light_[0].add(means[m], frames);
@@ -79,7 +81,16 @@ class TileRow {
     }
     for (std::size_t size = 0; size < bin_sizes; ++size)
       squares_[size] = Plane(light_[size].height(), light_[size].width());
-    for (const SpanTotal& span : spans) add_squares(span, means);
+    Plane expected;
+    for (std::size_t n = 0; n < spans.size(); ++n) {
+      if (n == 0 || spans[n].frames != spans[n - 1].frames) {
+        expected = zeros;
+        for (std::size_t m = 0; m < means.size(); ++m) {
+          if (spans[n].frames[m] > 0) expected.add(means[m], spans[n].frames[m]);
+        }
+      }
+      add_squares(spans[n].total, expected);
+    }
   }
 
   /// Writes each tile's total excess for one size of bins, and marks those in which it is plain.
@@ -115,18 +126,14 @@ class TileRow {
           steps = {steps[0] + across * across, steps[1] + down * down};
         }
       }
-      telling[tile] = std::min(steps[0], steps[1]) > 2 * telling_step * (variance_.back()[0][tile] + 1);
+      telling[tile] =
+          std::min(steps[0], steps[1]) > 2 * telling_step * (variance_.back()[0][tile] + 1);
     }
   }
 
  private:
-  [[nodiscard]] Plane own_rows(const Plane& whole, float factor) const {
-    Plane rows = Plane::unset(light_[0].height(), whole.width());
-    for (std::size_t y = 0; y < rows.height(); ++y) {
-      for_row(rows.width(), [factor](float& to, float from) { to = factor * from; }, rows[y],
-              whole[top_ + y]);
-    }
-    return rows;
+  [[nodiscard]] Shifted own_rows(const Plane& whole) const {
+    return {whole, static_cast<std::ptrdiff_t>(top_) * whole.stride()};
   }
 
   [[nodiscard]] Plane variances_of(Plane mean, const Footage& footage, std::size_t m,
@@ -136,19 +143,16 @@ class TileRow {
     // The dark counts that were taken out have left their noise.
     Plane found = footage.responses.variances(mean, m);
     const float per_count = footage.responses.lookup().tops[m] == 1 ? 1 : 0;
-    for_pixels(
-        [per_count](float& to, float own, float noise) {
-          to += positive(noise) * positive(1 - per_count * own);
-        },
-        found, mean, own_rows(dark[m * footage.reader.colours().count() + colour], 1));
+    for_pixels([per_count](float& to, float own,
+                           float noise) { to += positive(noise) * positive(1 - per_count * own); },
+               found, mean, own_rows(dark[m * footage.reader.colours().count() + colour]));
     return found;
   }
 
-  void add_squares(const SpanTotal& span, std::span<const Plane> means) {
-    Plane miss = own_rows(span.total, 1);
-    for (std::size_t m = 0; m < means.size(); ++m) {
-      if (span.frames[m] > 0) miss.add(means[m], -span.frames[m]);
-    }
+  void add_squares(const Plane& total, const Plane& expected) {
+    Plane miss = Plane::unset(expected.height(), expected.width());
+    for_pixels([](float& to, float found, float usual) { to = found - usual; }, miss,
+               own_rows(total), expected);
     for (std::size_t size = 0; size < bin_sizes; ++size) {
       if (size > 0) miss = binned(miss);
       for_pixels([](float& to, float value) { to += value * value; }, squares_[size], miss);
@@ -239,8 +243,7 @@ std::optional<Merge> sum_if_alike(const Footage& footage, std::span<const Merge*
                                   int threads) {
   if (merges.size() == 1) return *merges[0];
   std::vector<SpanTotal> totals(merges.size());
-  Bundle all = {{}, std::vector<Plane>(merges[0]->sums.size()),
-                footage.reader.dark_noise()};
+  Bundle all = {{}, std::vector<Plane>(merges[0]->sums.size()), footage.reader.dark_noise()};
   parallel_for(merges.size() + all.sums.size(), threads, [&](std::size_t n) {
     if (n >= merges.size()) {
       const std::size_t i = n - merges.size();

@@ -8,10 +8,14 @@
 namespace qishdr::detail {
 namespace {
 
+/// In bytes. Rows that are shorter are summed quicker from a copy with no gaps.
+constexpr std::size_t short_row = 128;
+constexpr std::size_t most_copied = 1 << 20;
+
 Region in_frames(const Region& region, const Colours& colours) {
   const std::size_t zoom = colours.period;
-  return {zoom * region.top, std::min(zoom * region.bottom, colours.shape.height), zoom * region.left,
-          std::min(zoom * region.right, colours.shape.width)};
+  return {zoom * region.top, std::min(zoom * region.bottom, colours.shape.height),
+          zoom * region.left, std::min(zoom * region.right, colours.shape.width)};
 }
 
 /// Of a dense image; empty if that is null.
@@ -58,6 +62,7 @@ Crop::Crop(const Footage& whole, const Region& region)
       own.push_back({std::uint32_t(y - region.top), std::uint32_t(x - region.left), sources});
     }
   }
+  footage_.is_camera_still = true;
   footage_.reader.fill(std::move(fixed));
 }
 
@@ -74,12 +79,35 @@ Processing Crop::processing() const {
   return found;
 }
 
+void Crop::close_up(FramesView& frames) {
+  const std::size_t row = row_bytes(frames.type, shape_);
+  const std::size_t frame = row * shape_.height;
+  frames.frames = std::min(frames.frames, most_copied / frame + 1);
+  copies_.resize(std::max(copies_.size(), frames.frames * frame / sizeof(float) + 1));
+  auto* copies = reinterpret_cast<char*>(copies_.data());
+  share_out(frames.frames, 16, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t n = begin; n < end; ++n) {
+      const auto* from = static_cast<const char*>(slice(frames, n, 1).data);
+      const auto* next = static_cast<const char*>(slice(frames, std::min(n + 1, end - 1), 1).data);
+      for (std::size_t y = 0; y < shape_.height; ++y) {
+        const std::ptrdiff_t offset = static_cast<std::ptrdiff_t>(y) * frames.row_stride;
+        __builtin_prefetch(next + offset);
+        std::copy_n(from + offset, row, copies + n * frame + y * row);
+      }
+    }
+  });
+  frames.data = copies;
+  frames.row_stride = static_cast<std::ptrdiff_t>(row);
+  frames.frame_stride = static_cast<std::ptrdiff_t>(frame);
+}
+
 FramesView Crop::read(std::size_t first, std::size_t count) {
   const Shape shape = whole_.burst.shape;
   FramesView frames = read_frames(whole_.burst, whole_.reader.sensor(), first, count);
   frames.data = static_cast<const char*>(frames.data) +
                 static_cast<std::ptrdiff_t>(area_.top) * frames.row_stride +
                 row_bytes(frames.type, {1, area_.left, shape.channels});
+  if (row_bytes(frames.type, shape_) < short_row) close_up(frames);
   if (frames.analogue) {
     analogue_maps_ = {cut_out(frames.analogue->gain_map, shape, area_),
                       cut_out(frames.analogue->offset_map, shape, area_)};

@@ -1,4 +1,4 @@
-// A rectangle of a burst, as footage of its own.
+// A rectangle of a still view, as footage of its own.
 #pragma once
 
 #include <array>
@@ -22,6 +22,8 @@ class Crop {
 
  private:
   FramesView read(std::size_t first, std::size_t count);
+  /// Points the view at a copy of some of its frames.
+  void close_up(FramesView& frames);
   [[nodiscard]] Processing processing() const;
 
   const Footage& whole_;
@@ -30,6 +32,8 @@ class Crop {
   Shape shape_;
   /// The gains and offsets of analogue frames.
   std::array<std::vector<float>, 2> analogue_maps_;
+  /// Floats are aligned for any sample.
+  std::vector<float> copies_;
   Processing processing_;
   Footage footage_;
 };

@@ -9,9 +9,9 @@ namespace qishdr::detail {
 namespace {
 
 /// The whole burst is compared in this many spans.
-constexpr std::size_t long_spans = 8;
+constexpr std::size_t long_spans = 6;
 /// Motion that repeats within a span blurs them all alike. So a few spans round the instant are
-/// compared too, each that many times shorter, and so on down to a cycle or two of the exposures.
+/// compared too, each that many times shorter, and so on down to a few cycles of the exposures.
 constexpr std::size_t short_spans = 5;
 constexpr std::size_t span_ratio = 8;
 /// Regions that cover more of the image save too little.
@@ -54,8 +54,9 @@ std::vector<std::vector<FrameRange>> comparisons_for(const Timeline& timeline, s
   const auto start_of = [&](FrameRange span) {
     return FrameRange{span.first, std::min(span.end, span.first + 32 * period)};
   };
-  std::vector<std::vector<FrameRange>> found = {{start_of(whole[0]), start_of(whole[whole.size() / 2])}};
-  for (std::size_t cycles = whole[0].size() / period; cycles > 2;) {
+  std::vector<std::vector<FrameRange>> found = {
+      {start_of(whole[0]), start_of(whole[whole.size() / 2])}};
+  for (std::size_t cycles = whole[0].size() / period; cycles > 3;) {
     cycles = (cycles + span_ratio - 1) / span_ratio;
     const std::size_t size = std::min(short_spans * cycles * period, timeline.size());
     const std::size_t first = std::min(at - std::min(at, size / 2), timeline.size() - size);
@@ -77,7 +78,8 @@ Region round_both(const Region& a, const Region& b) {
 /// Adds a region, joined with all that it would overlap.
 void include(std::vector<Region>& regions, Region region) {
   for (;;) {
-    const auto other = std::ranges::find_if(regions, [&](const Region& one) { return overlap(one, region); });
+    const auto other =
+        std::ranges::find_if(regions, [&](const Region& one) { return overlap(one, region); });
     if (other == regions.end()) break;
     region = round_both(region, *other);
     regions.erase(other);
@@ -87,12 +89,17 @@ void include(std::vector<Region>& regions, Region region) {
 
 /// Puts each changed tile into a region, with the tiles round it.
 void add_regions(const Plane& changed, const Colours& colours, std::vector<Region>& regions) {
-  const auto before = [](std::size_t tile) { return (std::max<std::size_t>(tile, 1) - 1) * tile_side; };
-  const auto after = [](std::size_t tile, std::size_t side) { return std::min((tile + 2) * tile_side, side); };
+  const auto before = [](std::size_t tile) {
+    return (std::max<std::size_t>(tile, 1) - 1) * tile_side;
+  };
+  const auto after = [](std::size_t tile, std::size_t side) {
+    return std::min((tile + 2) * tile_side, side);
+  };
   for (std::size_t y = 0; y < changed.height(); ++y) {
     for (std::size_t x = 0; x < changed.width(); ++x) {
       if (changed[y][x] == 0) continue;
-      include(regions, {before(y), after(y, colours.height()), before(x), after(x, colours.width())});
+      include(regions,
+              {before(y), after(y, colours.height()), before(x), after(x, colours.width())});
     }
   }
   while (regions.size() > most_regions) {

@@ -11,6 +11,7 @@
 #include "motion/merge/view.hpp"
 #include "motion/track/frame_merger.hpp"
 #include "motion/track/jitter.hpp"
+#include "motion/track/matcher.hpp"
 #include "motion/track/pace.hpp"
 #include "motion/track/refiner.hpp"
 #include "motion/track/tracker.hpp"
@@ -28,13 +29,6 @@ constexpr float most_near_misfit = 0.2F;
 constexpr float least_first_trust = 0.9F;
 /// A camera that goes so many coarse pixels out of its way within five slices is shaky.
 constexpr float most_detour = 2;
-/// A long slice is tracked again in parts if it misfits in so much more of the image than the one
-/// before it.
-constexpr float most_added_misfit = 0.03F;
-/// So is one that has this many times the frames that its motion allows.
-constexpr float most_haste = 2.5F;
-/// In coarse pixels: how far the path of long slices may be from where short ones saw the camera.
-constexpr float most_path_error = 0.06F;
 /// A round takes up to this many new slices, which bounds the memory.
 constexpr std::size_t round_slices = 36;
 /// This many slices of the round before are kept, so that the motion runs on smoothly.
@@ -67,12 +61,6 @@ bool is_too_fine(const Merge& coarse) {
     total_excess += total(excess[y] + 1, image.width() - 2);
   }
   return image.height() * image.width() >= fewest_pixels && total_excess > 0;
-}
-
-/// How far the camera has moved the middle of the image.
-Shift centre_of(const Flow& flow) {
-  return flow.camera.at(0.5F * static_cast<float>(flow.rows()),
-                        0.5F * static_cast<float>(flow.columns()));
 }
 
 /// Works outwards from the instant that is shown, in rounds. Each tracks some slices, refines them
@@ -138,19 +126,25 @@ class Aligner {
     return found;
   }
 
-  /// Leaves the frames' sums in the first of `bundles_`.
-  Slice read_slice(FrameRange range) {
+  [[nodiscard]] Slice slice_of(FrameRange range, std::size_t length, const Bundle& bundle) const {
+    Slice slice(range, timeline_.time(range), bundle, pattern_);
+    slice.length = length;
+    slice.is_camera_still = footage_.is_camera_still;
+    return slice;
+  }
+
+  Slice read_slice(FrameRange range, std::size_t length) {
     reader_.read({&range, 1}, bundles_, threads_);
-    return {range, timeline_.time(range), bundles_[0], pattern_};
+    return slice_of(range, length, bundles_[0]);
   }
 
   /// Tracks the slices next to the anchor. False if the scene changes too fast for their length.
   bool start(std::size_t length) {
     paces_.fill(Pace(length, length, length, period_));
     chains_[0].clear();
-    Slice& anchor = chains_[0].emplace_back(read_slice(timeline_.slice_round(plan_.at, length)));
+    Slice& anchor =
+        chains_[0].emplace_back(read_slice(timeline_.slice_round(plan_.at, length), length));
     anchor.is_anchor = true;
-    anchor.length = length;
     trackers_.fill(Tracker(anchor));
     for (std::size_t m = 0; m < known_.size(); ++m) known_[m] = anchor.coarse.frames[m] > 0;
     track(1);
@@ -177,34 +171,26 @@ class Aligner {
     return chains_[0].size() > 1 ? allowed : 0;
   }
 
-  /// Whether the slices fit as well as the `shorter` ones did, and agree with their camera's path.
-  [[nodiscard]] bool bears_out(const Chain& shorter) const {
+  /// Whether the slices next to the anchor differ from it by more than the camera's motion.
+  [[nodiscard]] bool has_local_change() const {
     const Chain& chain = chains_[0];
-    const auto misfit = [](const Chain& own) {
-      return std::ranges::max_element(own, {}, &Slice::misfit)->misfit;
-    };
-    const auto anchor = [](const Chain& own) {
-      return std::ranges::find_if(own, &Slice::is_anchor);
-    };
-    const auto centre_at = [&](double time) {
-      return centre_of(flow_at(chain, std::size_t(anchor(chain) - chain.begin()), time));
-    };
-    const auto agrees = [&](const Slice& slice) {
-      const Shift miss =
-          centre_at(slice.time) - centre_at(anchor(shorter)->time) - centre_of(slice.flow);
-      // The first, noisy match misjudges a step by up to a quarter.
-      return std::sqrt(miss.square()) <
-             most_path_error + 0.25F * std::sqrt(centre_of(slice.flow).square());
-    };
-    return misfit(chain) < misfit(shorter) + most_added_misfit &&
-           std::ranges::all_of(shorter, agrees);
+    Merge own = merged_;
+    std::ranges::find_if(chain, &Slice::is_anchor)->add_to(own, threads_);
+    Forecast forecast(own, implied_, responses_, pattern_);
+    return std::ranges::any_of(chain, [&](const Slice& slice) {
+      if (slice.is_anchor) return false;
+      Flow rigid(slice.trust.height(), slice.trust.width());
+      rigid.camera = slice.flow.camera;
+      forecast.prepare(slice, threads_);
+      return has_misfit(residuals(slice.levels[0], rigid, forecast.of(slice)[0], {}));
+    });
   }
 
   /// Starts again with slices of that length, and keeps them if they are as good as those at hand.
   bool try_start(std::size_t length) {
     Chain shorter = std::move(chains_[0]);
     const std::array trackers = trackers_;
-    if (start(length) && most_haste * allowed_at_start() > float(length) && bears_out(shorter))
+    if (start(length) && !is_hasty(length, allowed_at_start()) && bear_out(chains_[0], shorter))
       return true;
     chains_[0] = std::move(shorter);
     trackers_ = trackers;
@@ -213,15 +199,22 @@ class Aligner {
 
   /// Starts again with longer slices, for as long as the motion allows that.
   void lengthen() {
-    // Short slices cannot see that much slower motion.
-    constexpr float most_growth = 16;
+    // Motion that goes to and fro can hide from slices that are far shorter or far longer.
+    constexpr float most_growth = 5;
     std::size_t longest = std::max(plan_.longest_slice / period_ * period_, length_);
     std::size_t length = length_;
     for (;;) {
       const float allowed = std::min(allowed_at_start(), most_growth * float(length));
       const std::size_t next = std::clamp(whole_periods(std::size_t(allowed)), length, longest);
       // The slices at hand are then as good a start.
-      if (2 * next < 5 * length) {
+      const bool is_near = 2 * next < 5 * length;
+      // Small things, and those that spin or swing, can be quicker than their nodes say.
+      if (length < longest && has_local_change()) {
+        is_lively_ = length == length_;
+        paces_.fill(Pace(length, length_, is_lively_ ? length : longest, period_));
+        return;
+      }
+      if (is_near) {
         paces_.fill(Pace(next, length_, longest, period_));
         return;
       }
@@ -239,9 +232,8 @@ class Aligner {
     const Slice& slice = outer(side);
     const std::size_t frames = slice.range.size();
     const float allowed = allowed_at(side);
-    const bool is_too_long =
-        slice.is_lost || most_haste * allowed < float(frames) ||
-        (!outer(side, 1).is_anchor && slice.misfit > outer(side, 1).misfit + most_added_misfit);
+    const bool is_too_long = slice.is_lost || is_hasty(frames, allowed) ||
+                             (!outer(side, 1).is_anchor && fits_worse(slice, outer(side, 1)));
     if (!is_too_long || !paces_[side].slow_down(2 * frames)) {
       paces_[side].accept(frames, slice.is_lost ? 0 : allowed);
       return true;
@@ -268,8 +260,7 @@ class Aligner {
     }
     parallel_for(moved.size(), threads_, [&](std::size_t n) {
       Slice& slice = outer(moved[n]);
-      slice = Slice(slice.range, timeline_.time(slice.range), bundles_[moved[n]], pattern_);
-      slice.length = paces_[moved[n]].length();
+      slice = slice_of(slice.range, paces_[moved[n]].length(), bundles_[moved[n]]);
     });
     return moved;
   }
@@ -332,7 +323,8 @@ class Aligner {
       }
     };
     // The anchor holds the first few rings. With many photons, fewer of them tell as much.
-    const std::size_t growth = slice.is_anchor && mean_of(slice.levels[0]) > 4 ? 10 : 3;
+    const std::size_t growth =
+        slice.is_anchor && !is_lively_ && mean_of(slice.levels[0]) > 4 ? 10 : 3;
     std::vector<FrameRange> nested = {slice.range};
     for (std::size_t frames = slice.range.size(); slice.is_anchor && frames > period_;) {
       frames = whole_periods(frames / growth);
@@ -351,7 +343,7 @@ class Aligner {
 
   void measure_speeds(Alignment& found) const {
     const auto distance = [](const Slice& from, const Slice& to) {
-      return std::sqrt((centre_of(to.flow) - centre_of(from.flow)).square());
+      return std::sqrt((to.flow.centre() - from.flow.centre()).square());
     };
     const float slices =
         static_cast<float>(nearest_.back().range.end - nearest_.front().range.first) /
@@ -380,11 +372,12 @@ class Aligner {
     found.followed = view_.followed(found.merge, rings_.kept_share());
     found.slice_frames = length_;
     found.longest_slice = longest_;
+    found.origin_error = origin_error_;
     measure_speeds(found);
     const bool has_moved =
         std::max(found.to_start.quantile(0.5), found.to_end.quantile(0.5)) > 0.1F;
     found.is_aliased = has_moved && is_too_fine(rings_.coarse());
-    if (length_ > period_) {
+    if (length_ > period_ && !footage_.is_camera_still) {
       Forecast forecast(rings_.coarse(), implied_, responses_, pattern_);
       found.jitter = find_jitter(footage_, nearest_, plan_.at, whole_periods(length_ / 10),
                                  forecast, threads_);
@@ -400,7 +393,7 @@ class Aligner {
 
   /// Tries a side's next slice, and if it misfits, corrects what is implied for its new exposures.
   void meet(std::span<const std::size_t> exposures, std::size_t side) {
-    Slice slice = read_slice(next_range(side));
+    Slice slice = read_slice(next_range(side), paces_[side].length());
     Forecast forecast(merged_, implied_, responses_, pattern_);
     forecast.prepare(slice, threads_);
     Tracker(trackers_[side])
@@ -431,12 +424,34 @@ class Aligner {
     }
   }
 
+  /// How far a short slice round the instant lies from the path of the long ones, beyond its noise.
+  Affine error_at_instant(std::size_t anchor) {
+    const Chain& chain = chains_[0];
+    Merge near = merged_;
+    const FrameRange slices = FrameRange{anchor, anchor + 1}.widened(1, chain.size());
+    for (std::size_t n = slices.first; n < slices.end; ++n) {
+      if (!chain[n].is_lost) chain[n].add_to(near, threads_);
+    }
+    Slice slice = read_slice(timeline_.slice_round(plan_.at, length_), length_);
+    slice.flow = flow_at(chain, anchor, slice.time);
+    Forecast forecast(near, implied_, responses_, pattern_);
+    forecast.prepare(slice, threads_);
+    return Matcher(slice, forecast.of(slice), threads_).plain_camera_error();
+  }
+
   /// The flows start from the merge, which has drifted a little from the instant that is wanted.
   void set_origin() {
     Chain& chain = chains_[0];
     const auto anchor =
         static_cast<std::size_t>(std::ranges::find_if(chain, &Slice::is_anchor) - chain.begin());
-    const Flow origin = flow_at(chain, anchor, timeline_.time({plan_.at, plan_.at + 1}));
+    Flow origin = flow_at(chain, anchor, timeline_.time({plan_.at, plan_.at + 1}));
+    if (chain[anchor].length > length_ && !footage_.is_camera_still) {
+      const Affine error = error_at_instant(anchor);
+      origin.camera.add(error, 1);
+      Flow moved = origin;
+      moved.camera = error;
+      origin_error_ = std::sqrt(moved.centre().square());
+    }
     parallel_for(chain.size(), threads_, [&](std::size_t n) { chain[n].move_origin(origin); });
     for (std::size_t n = anchor - std::min<std::size_t>(anchor, 2);
          n < std::min(anchor + 3, chain.size()); ++n) {
@@ -471,6 +486,9 @@ class Aligner {
   std::size_t done_ = 0;
   /// The length of the longest slices among them.
   std::size_t longest_ = 0;
+  float origin_error_ = 0;
+  /// Something changes from one of the shortest slices to the next, round the instant.
+  bool is_lively_ = false;
   View view_;
   FrameMerger merger_;
   /// The ranges, times and flows of the anchor and the slices next to it.

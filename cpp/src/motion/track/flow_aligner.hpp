@@ -42,6 +42,8 @@ struct Alignment {
   float jitter = 0;
   /// The frames in the longest slices.
   std::size_t longest_slice = 0;
+  /// In coarse pixels: how far their path was found to miss the instant.
+  float origin_error = 0;
   /// Round the instant, in coarse pixels a usual slice: of the camera, and of the quickest things
   /// that move apart from it.
   float camera_speed = 0;

@@ -123,6 +123,7 @@ std::vector<Evidence> Matcher::patches(std::size_t level) const {
 }
 
 void Matcher::follow_camera(std::size_t top) {
+  if (slice_.is_camera_still) return;
   const Camera camera(flow_);
   for (std::size_t level = top + 1; level-- > 0;) {
     const auto pixel = static_cast<float>(1U << level);
@@ -139,6 +140,17 @@ void Matcher::follow_camera(std::size_t top) {
       if (farthest < 0.01F * pixel * pixel) break;
     }
   }
+}
+
+Affine Matcher::plain_camera_error() const {
+  constexpr double by_chance = 8;
+  const Camera camera(flow_);
+  const Pose doubt = camera_doubt(0.2);
+  const PoseEvidence all = camera.gather(patches(0), doubt);
+  const Pose pose = all.solve({}, doubt);
+  Affine error;
+  error.add(camera.motion(pose), float(1 - by_chance / std::max(all.gain(pose), by_chance)));
+  return error;
 }
 
 /// For each patch of a level, how far it would rather be from the flow; mostly not at all.

@@ -17,6 +17,8 @@ class Matcher {
   [[nodiscard]] std::vector<Evidence> patches(std::size_t level) const;
   /// Corrects the motion of the whole image, from `top` down to the finest level.
   void follow_camera(std::size_t top);
+  /// What the camera's motion lacks, drawn towards none as far as noise explains it.
+  [[nodiscard]] Affine plain_camera_error() const;
   /// Corrects each node's own motion, and returns for each the node whose motion it started from.
   /// With a search, larger patches also look for motion that is too fast for the smallest.
   std::vector<std::uint32_t> follow_nodes(bool with_search);

@@ -27,9 +27,18 @@ void set_pulls(const Flow& flow, std::ptrdiff_t step, std::size_t rows, std::siz
   }
 }
 
+/// In slices, of the time over which a node's path is taken to be straight.
+constexpr float usual_width = 1.5F;
+
+/// Long slices have the photons to stand alone, and a path bends more over several of them.
+float narrowing(const Slice& slice) {
+  return std::clamp(std::sqrt(float{usual_slice} / static_cast<float>(slice.length)), 0.4F, 1.0F);
+}
+
 /// The slices round slice k.
 struct Window {
   Window(std::span<Slice* const> slices, std::size_t k) : first(k - std::min(k, reach)) {
+    const float width = usual_width * narrowing(*slices[k]);
     std::array<double, 3> moments = {};
     for (std::size_t j = first; j < std::min(k + reach + 1, slices.size()); ++j) {
       const float steps = (static_cast<float>(j) - static_cast<float>(k)) / width;
@@ -45,7 +54,6 @@ struct Window {
     }
   }
 
-  static constexpr float width = 1.5F;
   static constexpr std::size_t reach = 3;
   std::size_t first;
   std::vector<float> nearness;
@@ -171,6 +179,7 @@ void smooth_in_space(std::span<const Evidence> evidence, Flow& flow) {
 }
 
 void regroup(Slice& slice) {
+  if (slice.is_camera_still) return;
   std::vector<Evidence> settled;
   const std::size_t columns = slice.flow.columns();
   for (std::size_t row = 1; row < slice.flow.rows(); row += 2) {
@@ -194,11 +203,13 @@ void smooth_nodes_in_time(std::span<Slice* const> slices, int threads) {
     smooth_in_space(pooled_evidence(slices, steady, k), slices[k]->flow);
   });
   // On a still scene, the gains are about half of this.
-  const float by_chance = 0.4F * static_cast<float>(slices.size()) + 2;
+  float by_chance = 2;
+  for (const Slice* slice : slices) by_chance += 0.4F / narrowing(*slice);
   const Plane gains = gains_of_moving(slices, true, threads);
   // Where most of a scene departs from the camera's motion, the rest is not likely to follow it. In
   // a rigid scene, over half of the gains are well below `by_chance`.
-  const float rigid = share_below(window_mean<2>(gains), 0.7F * by_chance);
+  const float rigid =
+      slices[0]->is_camera_still ? 1 : share_below(window_mean<2>(gains), 0.7F * by_chance);
   keep_plain_motion(slices, gains, by_chance * std::clamp(3 * rigid - 0.5F, 0.05F, 1.0F));
 }
 

@@ -72,6 +72,39 @@ float frames_allowed(const Slice& first, const Slice& middle, const Slice& last)
          std::sqrt(camera_bend / (positive(mean_shift(bend, middle.flow) - bend_noise) + 1e-10F));
 }
 
+bool is_hasty(std::size_t frames, float allowed) {
+  return static_cast<float>(frames) > 2.5F * allowed;
+}
+
+bool fits_worse(const Slice& slice, const Slice& other) {
+  // In a small image, one rim is a large share.
+  constexpr float rim_pixels = 300;
+  const auto pixels = static_cast<float>(slice.trust.height() * slice.trust.width());
+  return slice.misfit > other.misfit + 0.06F + (slice.is_camera_still ? rim_pixels / pixels : 0);
+}
+
+bool bear_out(const Chain& longer, const Chain& shorter) {
+  // In coarse pixels. Besides that, the first, noisy match misjudges a step by up to a quarter.
+  constexpr float most_path_error = 0.06F;
+  const auto worst = [](const Chain& chain) {
+    return std::ranges::max_element(chain, {}, &Slice::misfit);
+  };
+  const auto anchor = [](const Chain& chain) {
+    return std::ranges::find_if(chain, &Slice::is_anchor);
+  };
+  const auto centre_at = [&](double time) {
+    return flow_at(longer, static_cast<std::size_t>(anchor(longer) - longer.begin()), time)
+        .centre();
+  };
+  const auto agrees = [&](const Slice& slice) {
+    const Shift miss =
+        centre_at(slice.time) - centre_at(anchor(shorter)->time) - slice.flow.centre();
+    return std::sqrt(miss.square()) <
+           most_path_error + 0.25F * std::sqrt(slice.flow.centre().square());
+  };
+  return !fits_worse(*worst(longer), *worst(shorter)) && std::ranges::all_of(shorter, agrees);
+}
+
 void Pace::accept(std::size_t frames, float allowed) {
   careful_frames_ -= std::min(careful_frames_, frames);
   const float both = std::min(allowed, std::exchange(allowed_, allowed));

@@ -15,6 +15,17 @@ float frames_allowed(const Slice& slice, const Flow& velocity);
 /// slices, which follow each other.
 float frames_allowed(const Slice& first, const Slice& middle, const Slice& last);
 
+/// Whether a slice of that many frames is plainly too long.
+bool is_hasty(std::size_t frames, float allowed);
+
+/// Whether a slice misfits in more of the image, beside another, than a moving object would
+/// explain.
+bool fits_worse(const Slice& slice, const Slice& other);
+
+/// Of two anchors with the slices next to them: whether the longer slices fit as well as the
+/// shorter, and agree with their camera's path.
+bool bear_out(const Chain& longer, const Chain& shorter);
+
 /// The lengths of the slices on one side of the instant. They are whole cycles of the exposures.
 class Pace {
  public:

@@ -24,7 +24,7 @@ void smooth(std::span<Chain> chains, int threads) {
     }
     if (slices.size() < 2 || std::ranges::none_of(chain, is_open)) continue;
     smooth_nodes_in_time(slices, threads);
-    smooth_camera_in_time(slices, threads);
+    if (!chain[0].is_camera_still) smooth_camera_in_time(slices, threads);
   }
 }
 

@@ -43,6 +43,8 @@ struct Slice {
   float misfit = 0;
   /// It holds the instant that is shown.
   bool is_anchor = false;
+  /// Only its nodes can move.
+  bool is_camera_still = false;
   /// So little of it fits that its motion is unknown, and none of it is used.
   bool is_lost = false;
   /// It is in the result already, and is kept only for its motion.

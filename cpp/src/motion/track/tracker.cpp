@@ -28,7 +28,9 @@ void Tracker::follow(const Slice& before, Slice& slice, const std::vector<Expect
 
   const Plane left = residuals(slice, expected[0], {});
   slice.misfit = misfit_share(left);
-  if (slice.misfit > most_misfit || (steps_ > 0 && slice.misfit > misfit_ + most_new_misfit)) {
+  const bool is_cut =
+      slice.misfit > most_misfit || (steps_ > 0 && slice.misfit > misfit_ + most_new_misfit);
+  if (is_cut && !slice.is_camera_still) {
     slice.is_lost = true;
     slice.flow = std::move(guess);
     return;

@@ -42,15 +42,19 @@ void note_mismatch(const Plane& residuals, float variance, Plane& found) {
 
 }  // namespace
 
-Plane residuals(const Slice& slice, const Expected& expected, const Followers& followers) {
-  const Plane& image = slice.levels[0];
+Plane residuals(const Plane& image, const Flow& flow, const Expected& expected,
+                const Followers& followers) {
   Plane found(image.height(), image.width());
   RowPlaces places(image.width(), 1);
   for (std::size_t y = 0; y < image.height(); ++y) {
-    kernels().motion.compare_row(image.view(), places.of(slice.flow, followers, y),
-                                 expected.mean[y], expected.weight[y], found[y]);
+    kernels().motion.compare_row(image.view(), places.of(flow, followers, y), expected.mean[y],
+                                 expected.weight[y], found[y]);
   }
   return found;
+}
+
+bool has_misfit(const Plane& residuals) {
+  return share_below(box_mean<2>(squared(residuals)), 4 * pixel_noise) < 1;
 }
 
 float misfit_share(const Plane& residuals) {
