@@ -118,6 +118,7 @@ add_library(qishdr
   cpp/src/motion/track/flow_aligner.cpp
   cpp/src/motion/track/forecast.cpp
   cpp/src/motion/track/frame_merger.cpp
+  cpp/src/motion/track/fronts.cpp
   cpp/src/motion/track/implied.cpp
   cpp/src/motion/track/jitter.cpp
   cpp/src/motion/track/matcher.cpp
