@@ -85,7 +85,7 @@ def test_sparse_alignment_beside_the_release(beside, kind, frames, height, width
 )
 def test_a_long_stream_beside_the_release(beside, kind, target):
     scenes = pytest.importorskip("moving_scenes", reason="it needs OpenCV")
-    frames = scenes.MovingScene(workloads.scene(512, 768), kind, 0).long_capture(3000, 0)
+    frames = scenes.MovingScene(workloads.scene(768, 768), kind, 0).long_capture(3000, 0)
     data = frames, scenes.EXPOSURES, scenes.SENSOR.read_noise
     setup = BURST.replace("exposures),", "exposures, packed=True),")
     beside("0.2.0", f"Align 9,000 frames of 256×384, {kind}", data, setup, ALIGN, target, 3)

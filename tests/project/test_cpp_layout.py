@@ -12,7 +12,7 @@ LAYERS = (
     ("c_api",),
     ("video",),
     ("motion", "light"),
-    ("motion/track", "motion/paths", "motion/result"),
+    ("motion/survey", "motion/track", "motion/paths", "motion/result"),
     ("motion/merge",),
     ("motion/frames",),
     ("motion/image",),
