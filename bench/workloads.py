@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -51,10 +52,10 @@ def frames(shape: tuple[int, ...], exposure: float = 1e-4, packed: bool = False)
 def panning(count: int) -> NDArray[np.uint8]:
     """Packed frames of 512×512 that cycle through the exposures, as the camera pans to and fro."""
     wide = scene(512, 768)
+    views = [wide[:, x : x + 512] for x in [*range(25), *range(25, 0, -1)]]
     cycles = [
-        qishdr.simulate(wide[:, x : x + 512], SENSOR, t, 10, seed=x, packed=True)
-        for x in [*range(25), *range(25, 0, -1)]
-        for t in EXPOSURES
+        qishdr.simulate(view, SENSOR, t, 10, seed=seed, packed=True)
+        for seed, (view, t) in enumerate(product(views, EXPOSURES))
     ]
     there_and_back = np.reshape(cycles, (50, 3, 10, 512, 64)).swapaxes(1, 2).reshape(-1, 512, 64)
     return np.tile(there_and_back, (count // len(there_and_back), 1, 1))

@@ -39,6 +39,13 @@ def test_vibration_is_followed(period, pixels):
     assert hdr.coverage[INNER].mean() > 0.9
 
 
+def test_a_pan_in_whole_pixels_is_followed():
+    scene = texture(SHAPE)
+    flux = np.array([np.roll(scene, n // 30 - 10, 1) for n in range(600)])
+    hdr = motion.fuse(Burst(shoot(flux, IDEAL, TIMES), TIMES), IDEAL, at=315)
+    assert rms(misses(hdr, scene)[8:-8, 14:-14]) < 1.25
+
+
 def test_video_follows_vibration():
     flux = shaken(45, 3)
     burst = Burst(shoot(flux, IDEAL, TIMES), TIMES)

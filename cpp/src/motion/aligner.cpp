@@ -13,8 +13,6 @@
 namespace qishdr::detail {
 namespace {
 
-/// In coarse pixels. A blurred merge understates the jitter, so this is lower than would matter.
-constexpr float most_jitter = 0.1F;
 /// In coarse pixels a slice. In dim light the flow blurs what is quicker, too little to be seen.
 constexpr float most_object_speed = 0.8F;
 constexpr float most_camera_speed = 2.5F;
@@ -121,7 +119,7 @@ Alignment align_at_own_pace(Footage& footage, AlignmentPlan plan,
                             const std::function<void(double)>& progress, int threads) {
   const auto failed = [](const Alignment& one) { return share_below(one.followed, 1); };
   Alignment found = align_by_flow(footage, plan, progress, threads);
-  for (float before = 2; found.jitter <= most_jitter && found.longest_slice > found.slice_frames;) {
+  for (float before = 2; !found.has_jitter && found.longest_slice > found.slice_frames;) {
     const float share = failed(found);
     if (found.origin_error < most_origin_error && (share < most_failed || share > 0.75F * before))
       break;
@@ -135,7 +133,7 @@ Alignment align_at_own_pace(Footage& footage, AlignmentPlan plan,
 Alignment align_in_short_enough_slices(Footage& footage, const AlignmentPlan& plan,
                                        const std::function<void(double)>& progress, int threads) {
   Alignment found = align_at_own_pace(footage, plan, progress, threads);
-  for (AlignmentPlan shorter = plan; found.jitter > most_jitter;) {
+  for (AlignmentPlan shorter = plan; found.has_jitter;) {
     const std::size_t before = std::min(found.slice_frames, shorter.slice_frames);
     shorter.slice_frames = std::max(before / 5, footage.timeline.period(plan.at, 2 * before));
     if (shorter.slice_frames >= before) break;

@@ -161,8 +161,9 @@ class Aligner {
     if (fronts_.length() > fronts_.period() && !footage_.is_camera_still) {
       Forecast forecast(rings_.coarse(), fronts_.background().implied, footage_.responses,
                         footage_.pattern);
-      found.jitter = find_jitter(footage_, nearest_, plan_.at,
-                                 fronts_.whole_periods(fronts_.length() / 10), forecast, threads_);
+      found.has_jitter =
+          has_jitter(footage_, nearest_, plan_.at, fronts_.whole_periods(fronts_.length() / 10),
+                     forecast, threads_);
     }
     return found;
   }

@@ -36,10 +36,9 @@ struct Alignment {
   Plane followed;
   /// As Rings::steady_frames.
   std::size_t steady_frames = 0;
-  /// The frames in the shortest slices, and how far the camera strayed within them; see
-  /// find_jitter.
+  /// The frames in the shortest slices, and whether the camera strayed within them.
   std::size_t slice_frames = 0;
-  float jitter = 0;
+  bool has_jitter = false;
   /// The frames in the longest slices.
   std::size_t longest_slice = 0;
   /// In coarse pixels: how far their path was found to miss the instant.

@@ -11,6 +11,8 @@ namespace qishdr::detail {
 namespace {
 
 constexpr std::size_t most_bundles = 12;
+/// In coarse pixels. It is what whole pixels in place of a smooth path would come to.
+constexpr float most_jitter = 0.2F;
 /// The squares, in variances, that the bundles' shifts must have on average. Noise gives under 1.
 constexpr float plain_stray = 3;
 
@@ -38,13 +40,11 @@ float stray_of(std::span<const Evidence> bundles) {
   return squares > plain_stray * freedom ? std::sqrt((squares - freedom) / firmness) : 0;
 }
 
-}  // namespace
-
-float find_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
-                  Forecast& forecast, int threads) {
+/// The root mean square of the bundles' strays, in coarse pixels. It is 0 if noise explains them.
+float jitter_of(std::vector<FrameRange> ranges, Footage& footage, const Chain& near,
+                Forecast& forecast, int threads) {
   const Timeline& timeline = footage.timeline;
   const FrameRange all = {near.front().range.first, near.back().range.end};
-  std::vector<FrameRange> ranges = timeline.slices_round(at, length, most_bundles);
   std::erase_if(ranges, [&](FrameRange bundle) { return (bundle & all).size() < bundle.size(); });
   if (ranges.size() < 5) return 0;
 
@@ -77,6 +77,22 @@ float find_jitter(Footage& footage, const Chain& near, std::size_t at, std::size
     });
   }
   return std::max(stray_of(evidence[0]), stray_of(evidence[1]));
+}
+
+}  // namespace
+
+bool has_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
+                Forecast& forecast, int threads) {
+  const auto jitter = [&](std::size_t spacing) {
+    const std::vector<FrameRange> all =
+        footage.timeline.slices_round(at, length, spacing * most_bundles);
+    std::vector<FrameRange> ranges;
+    for (std::size_t n = 0; n < all.size(); n += spacing) ranges.push_back(all[n]);
+    return jitter_of(std::move(ranges), footage, near, forecast, threads);
+  };
+  // Bundles in a row span about a slice, which can hold as little as half of a slow vibration.
+  const float quick = jitter(1);
+  return quick > most_jitter || (quick > 0.5F * most_jitter && jitter(3) > most_jitter);
 }
 
 }  // namespace qishdr::detail

@@ -7,10 +7,10 @@
 
 namespace qishdr::detail {
 
-/// How far short bundles of frames round the instant stray from the flow of their slices, as a root
-/// mean square in coarse pixels. It is 0 if noise explains that. `near` needs only the ranges,
-/// times and flows of the slices, and `length` is the number of frames in a bundle.
-float find_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
-                  Forecast& forecast, int threads);
+/// Whether short bundles of frames round the instant stray from the flow of their slices, by enough
+/// to blur the image. `near` needs only the ranges, times and flows of the slices, and `length` is
+/// the number of frames in a bundle.
+bool has_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
+                Forecast& forecast, int threads);
 
 }  // namespace qishdr::detail
