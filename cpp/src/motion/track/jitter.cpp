@@ -10,16 +10,35 @@
 namespace qishdr::detail {
 namespace {
 
-constexpr std::size_t most_bundles = 12;
+/// The bundles that are matched, of 32 round the instant. They span three slices, which shows a
+/// slow vibration whole, and are unevenly spaced, so that no quick one can hide between them.
+constexpr std::array<std::size_t, 12> chosen = {0, 4, 7, 9, 13, 14, 16, 19, 20, 25, 27, 31};
 /// In coarse pixels. It is what whole pixels in place of a smooth path would come to.
 constexpr float most_jitter = 0.2F;
 /// The squares, in variances, that the bundles' shifts must have on average. Noise gives under 1.
 constexpr float plain_stray = 3;
 
-/// What one level of each bundle says of its shift.
-float stray_of(std::span<const Evidence> bundles) {
+std::vector<FrameRange> bundles_round(const Timeline& timeline, std::size_t at, std::size_t length,
+                                      FrameRange within) {
+  std::vector<FrameRange> all = timeline.slices_round(at, length, chosen.back() + 1);
+  std::erase_if(all, [&](FrameRange bundle) { return (bundle & within).size() < bundle.size(); });
+  if (all.size() <= chosen.size()) return all;
+  std::vector<FrameRange> found;
+  for (const std::size_t n : chosen) {
+    const FrameRange bundle = all[n * (all.size() - 1) / chosen.back()];
+    if (found.empty() || found.back().first != bundle.first) found.push_back(bundle);
+  }
+  return found;
+}
+
+/// The root mean square of the shifts that one level of the bundles shows, or 0 if noise explains
+/// them.
+float stray_of(std::span<const Evidence> bundles, std::span<const FrameRange> ranges) {
   // Motion that keeps its speed is no jitter, so a line through time is taken away.
-  const auto lag = [&](std::size_t n) { return float(n) - 0.5F * float(bundles.size() - 1); };
+  const auto start = [&](std::size_t n) { return float(ranges[n].first - ranges[0].first); };
+  float middle = 0;
+  for (std::size_t n = 0; n < ranges.size(); ++n) middle += start(n) / float(ranges.size());
+  const auto lag = [&](std::size_t n) { return start(n) - middle; };
   std::vector<Shift> shifts;
   Shift mean, slope;
   float spread = 0;
@@ -40,13 +59,14 @@ float stray_of(std::span<const Evidence> bundles) {
   return squares > plain_stray * freedom ? std::sqrt((squares - freedom) / firmness) : 0;
 }
 
-/// The root mean square of the bundles' strays, in coarse pixels. It is 0 if noise explains them.
-float jitter_of(std::vector<FrameRange> ranges, Footage& footage, const Chain& near,
+}  // namespace
+
+bool has_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
                 Forecast& forecast, int threads) {
   const Timeline& timeline = footage.timeline;
   const FrameRange all = {near.front().range.first, near.back().range.end};
-  std::erase_if(ranges, [&](FrameRange bundle) { return (bundle & all).size() < bundle.size(); });
-  if (ranges.size() < 5) return 0;
+  const std::vector<FrameRange> ranges = bundles_round(timeline, at, length, all);
+  if (ranges.size() < 5) return false;
 
   // A sharp level sees a small shift, and a coarse one a large shift in little light.
   std::array<std::vector<Evidence>, 2> evidence;
@@ -76,23 +96,7 @@ float jitter_of(std::vector<FrameRange> ranges, Footage& footage, const Chain& n
       }
     });
   }
-  return std::max(stray_of(evidence[0]), stray_of(evidence[1]));
-}
-
-}  // namespace
-
-bool has_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t length,
-                Forecast& forecast, int threads) {
-  const auto jitter = [&](std::size_t spacing) {
-    const std::vector<FrameRange> all =
-        footage.timeline.slices_round(at, length, spacing * most_bundles);
-    std::vector<FrameRange> ranges;
-    for (std::size_t n = 0; n < all.size(); n += spacing) ranges.push_back(all[n]);
-    return jitter_of(std::move(ranges), footage, near, forecast, threads);
-  };
-  // Bundles in a row span about a slice, which can hold as little as half of a slow vibration.
-  const float quick = jitter(1);
-  return quick > most_jitter || (quick > 0.5F * most_jitter && jitter(3) > most_jitter);
+  return std::max(stray_of(evidence[0], ranges), stray_of(evidence[1], ranges)) > most_jitter;
 }
 
 }  // namespace qishdr::detail
