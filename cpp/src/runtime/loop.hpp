@@ -1,4 +1,5 @@
-// The tasks of one parallel loop, which any thread may take, and how exceptions and interrupts end it.
+// The tasks of one parallel loop, which any thread may take, and how exceptions and interrupts end
+// it.
 #pragma once
 
 #include <atomic>

@@ -46,7 +46,9 @@ class CubicReader {
   [[gnu::always_inline]] Floats operator()(const float* plane) const {
     if (samples_.adjacent) return run(plane + first_);
     if (is_in_runs_) return is_first_ ? run(plane + first_) : run(plane + last_);
-    const auto line = [&](int y) { return dot(across, load_rows(plane + y * stride_ - 1, samples_.offsets)); };
+    const auto line = [&](int y) {
+      return dot(across, load_rows(plane + y * stride_ - 1, samples_.offsets));
+    };
     return dot(down, {line(-1), line(0), line(1), line(2)});
   }
 
@@ -57,7 +59,8 @@ class CubicReader {
   [[gnu::always_inline]] Floats run(const float* start) const {
     const auto line = [&](int y) {
       const float* at = start + y * stride_;
-      return dot(across, {load<Floats>(at - 1), load<Floats>(at), load<Floats>(at + 1), load<Floats>(at + 2)});
+      return dot(across, {load<Floats>(at - 1), load<Floats>(at), load<Floats>(at + 1),
+                          load<Floats>(at + 2)});
     };
     __builtin_prefetch(start + 3 * stride_);
     return dot(down, {line(-1), line(0), line(1), line(2)});

@@ -20,7 +20,8 @@ Plane total_of(const Bundle& bundle, std::optional<std::size_t> colour) {
 }
 
 BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
-                           const Sensor& sensor, const Processing& processing, std::optional<double> dark)
+                           const Sensor& sensor, const Processing& processing,
+                           std::optional<double> dark)
     : burst_(burst),
       timeline_(timeline),
       sensor_(sensor),
@@ -29,9 +30,9 @@ BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
       dark_(sensor.dark_current) {
   if (maps_ == nullptr) return;
   if (!maps_->dark.empty()) {
- dark_ = dark ? *dark : median(maps_->dark);
- prepare_dark(sensor);
-}
+    dark_ = dark ? *dark : median(maps_->dark);
+    prepare_dark(sensor);
+  }
   if (!maps_->gain.empty()) {
     std::vector<float> gain = maps_->gain;
     maps_->bad_pixels.fill_mean(Rows("gain", ImageView<float>{gain.data()}, burst.shape), 1);
@@ -154,12 +155,16 @@ void BundleReader::split(const Sample* image, Plane* planes) const {
     if (plane.empty()) plane = Plane::unset(colours_.height(), colours_.width());
     for (std::size_t y = 0; y < plane.height(); ++y) {
       const Colours::Line line = colours_.line(colour, y);
- const std::size_t first = line.first, step = line.step, size = line.size;
+      const std::size_t first = line.first, step = line.step, size = line.size;
       float* row = plane[y];
       if (size == 0) {
         std::copy_n(plane[y - 1], plane.width(), row);
       } else if (step == 1) {
-        vectorised([&] { for_row(size, [](float& to, Sample from) { to = static_cast<float>(from); }, row, image + first); });
+        vectorised([&] {
+          for_row(
+              size, [](float& to, Sample from) { to = static_cast<float>(from); }, row,
+              image + first);
+        });
       } else {
         for (std::size_t x = 0; x < size; ++x) row[x] = static_cast<float>(image[first + x * step]);
         row[plane.width() - 1] = row[size - 1];

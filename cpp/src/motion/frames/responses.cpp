@@ -79,9 +79,11 @@ Responses::Responses(const Sensor& sensor, std::span<const Exposure> schedule, d
              .faintest = static_cast<float>(faintest)};
 }
 
-std::shared_ptr<const Responses> Responses::of(const Sensor& sensor, const std::vector<Exposure>& schedule, double dark) {
-  return recent<Responses>(std::tuple(sensor, schedule, dark),
-                           [&] { return std::make_shared<const Responses>(sensor, schedule, dark); });
+std::shared_ptr<const Responses> Responses::of(const Sensor& sensor,
+                                               const std::vector<Exposure>& schedule, double dark) {
+  return recent<Responses>(std::tuple(sensor, schedule, dark), [&] {
+    return std::make_shared<const Responses>(sensor, schedule, dark);
+  });
 }
 
 Plane Responses::variances(Plane means, std::size_t exposure) const {

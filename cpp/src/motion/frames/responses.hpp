@@ -18,7 +18,8 @@ class Responses {
   /// `schedule` is sorted, longest first. `dark` is in electrons per second.
   Responses(const Sensor& sensor, std::span<const Exposure> schedule, double dark);
   /// The same, from a cache, since the pieces of a video need the same ones.
-  static std::shared_ptr<const Responses> of(const Sensor& sensor, const std::vector<Exposure>& schedule, double dark);
+  static std::shared_ptr<const Responses> of(const Sensor& sensor,
+                                             const std::vector<Exposure>& schedule, double dark);
   /// `lookup` points into the other members.
   Responses(const Responses&) = delete;
   Responses& operator=(const Responses&) = delete;

@@ -25,7 +25,8 @@ void Plane::for_spans(const Body& body) const {
 
 Plane::Plane(std::size_t height, std::size_t width) : Plane() {
   allocate(height, width);
-  for_spans([this](std::size_t first, std::size_t size) { std::fill_n(values_ + first, size, 0.0F); });
+  for_spans(
+      [this](std::size_t first, std::size_t size) { std::fill_n(values_ + first, size, 0.0F); });
 }
 
 Plane Plane::unset(std::size_t height, std::size_t width) {
@@ -44,7 +45,9 @@ Plane Plane::unset(std::size_t height, std::size_t width) {
 Plane::Plane(const Plane& other) : Plane() {
   if (other.empty()) return;
   allocate(other.height_, other.width_);
-  for_spans([&](std::size_t first, std::size_t size) { std::copy_n(other.values_ + first, size, values_ + first); });
+  for_spans([&](std::size_t first, std::size_t size) {
+    std::copy_n(other.values_ + first, size, values_ + first);
+  });
 }
 
 Plane& Plane::operator=(Plane&& other) noexcept {
@@ -102,7 +105,9 @@ void Plane::add(const Plane& other, float factor) {
     // Only two rows of the margin are ever written.
     const std::size_t end = std::min(first + size, offset(height_ + 2));
     first = std::max(first, offset(0) - 2 * stride_ - plane_margin);
-    for_row(end - first, [factor](float& to, float from) { to += factor * from; }, values_ + first, other.values_ + first);
+    for_row(
+        end - first, [factor](float& to, float from) { to += factor * from; }, values_ + first,
+        other.values_ + first);
   });
 }
 
@@ -129,8 +134,10 @@ Plane halved(const Plane& plane, float factor) {
     std::vector<float> line(2 * small.width() + 2);
     for (std::size_t y = begin; y < end; ++y) {
       const float* row = plane[2 * y] - 1;
-      for_row(line.size(), [](float& to, float a, float b, float c, float d) { to = a + 3 * (b + c) + d; },
-              line.data(), row - stride, row, row + stride, row + 2 * stride);
+      for_row(
+          line.size(),
+          [](float& to, float a, float b, float c, float d) { to = a + 3 * (b + c) + d; },
+          line.data(), row - stride, row, row + stride, row + 2 * stride);
       const float* __restrict from = line.data();
       float* __restrict to = small[y];
       for (std::size_t x = 0, width = small.width(); x < width; ++x)
@@ -146,10 +153,11 @@ void doubled_row(const Plane& plane, std::size_t y, float* out) {
   const float* far = near + (y % 2 == 0 ? -plane.stride() : plane.stride());
   const auto at = [&](std::ptrdiff_t x) { return 0.75F * near[x] + 0.25F * far[x]; };
   vectorised([&, width = static_cast<std::ptrdiff_t>(plane.width())] {
-  for (std::ptrdiff_t x = 0; x < width; ++x) {
-    out[2 * x] = 0.75F * at(x) + 0.25F * at(x - 1);
-    out[2 * x + 1] = 0.75F * at(x) + 0.25F * at(x + 1);
-  }});
+    for (std::ptrdiff_t x = 0; x < width; ++x) {
+      out[2 * x] = 0.75F * at(x) + 0.25F * at(x - 1);
+      out[2 * x + 1] = 0.75F * at(x) + 0.25F * at(x + 1);
+    }
+  });
 }
 
 Plane doubled(const Plane& plane, std::size_t height, std::size_t width) {
@@ -165,13 +173,14 @@ Plane smoothed(const Plane& plane) {
     to = 0.25F * (before + 2 * own + after);
   };
   for_rows(plane, [&](std::size_t begin, std::size_t end) {
-  std::vector<float> line(plane.width() + 2);
-  for (std::size_t y = begin; y < end; ++y) {
-    const float* row = plane[y] - 1;
-    for_row(line.size(), blend, line.data(), row - plane.stride(), row, row + plane.stride());
-    const float* blended = line.data();
-    for_row(plane.width(), blend, smooth[y], blended, blended + 1, blended + 2);
-  }});
+    std::vector<float> line(plane.width() + 2);
+    for (std::size_t y = begin; y < end; ++y) {
+      const float* row = plane[y] - 1;
+      for_row(line.size(), blend, line.data(), row - plane.stride(), row, row + plane.stride());
+      const float* blended = line.data();
+      for_row(plane.width(), blend, smooth[y], blended, blended + 1, blended + 2);
+    }
+  });
   return smooth;
 }
 
@@ -186,14 +195,17 @@ Plane box_mean(const Plane& plane) {
     to = (from + ...) * (1.0F / (side * side));
   };
   [&]<std::size_t... Step>(std::index_sequence<Step...>) {
-for_rows(plane, [&](std::size_t begin, std::size_t end) {
-  std::vector<float> line(width + 2 * Radius);
-    for (std::size_t y = begin; y < end; ++y) {
-      // A row above the first wraps round to a huge index.
-      const auto row = [&](std::size_t n) { return n < plane.height() ? plane[n] : zeros.data(); };
-      for_row(width, add, &line[Radius], row(y + Step - Radius)...);
-      for_row(width, add_and_scale, mean[y], &std::as_const(line)[Step]...);
-    }});
+    for_rows(plane, [&](std::size_t begin, std::size_t end) {
+      std::vector<float> line(width + 2 * Radius);
+      for (std::size_t y = begin; y < end; ++y) {
+        // A row above the first wraps round to a huge index.
+        const auto row = [&](std::size_t n) {
+          return n < plane.height() ? plane[n] : zeros.data();
+        };
+        for_row(width, add, &line[Radius], row(y + Step - Radius)...);
+        for_row(width, add_and_scale, mean[y], &std::as_const(line)[Step]...);
+      }
+    });
   }(std::make_index_sequence<side>());
   return mean;
 }

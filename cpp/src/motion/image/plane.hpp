@@ -81,11 +81,14 @@ void for_row(std::size_t width, const Function& function, Values* __restrict... 
   for (std::size_t x = 0; x < width; ++x) function(rows[x]...);
 }
 
-/// Calls body(begin, end) for ranges of a plane's rows, vectorised, and on any threads that are spare.
+/// Calls body(begin, end) for ranges of a plane's rows, vectorised, and on any threads that are
+/// spare.
 template <class Body>
 void for_rows(const Plane& plane, const Body& body) {
   constexpr std::size_t shared_pixels = 1 << 13;
-  const auto wide = [&body](std::size_t begin, std::size_t end) { vectorised([&] { body(begin, end); }); };
+  const auto wide = [&body](std::size_t begin, std::size_t end) {
+    vectorised([&] { body(begin, end); });
+  };
   share_out(plane.height(), shared_pixels / (plane.width() + 1) + 1, wide);
 }
 

@@ -9,7 +9,8 @@ namespace qishdr::detail {
 class Tracker {
  public:
   Tracker() = default;
-  explicit Tracker(const Slice& anchor) : velocity_(anchor.levels[0].height(), anchor.levels[0].width()) {}
+  explicit Tracker(const Slice& anchor)
+      : velocity_(anchor.levels[0].height(), anchor.levels[0].width()) {}
 
   /// Sets the flow and trust of `slice`, which lies next to `before`, or marks it as lost.
   /// `image_frames` is the number that the image draws on.
