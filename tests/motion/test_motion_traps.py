@@ -177,3 +177,11 @@ def test_sound_captures_keep_their_frames_and_draw_no_warning(seed):
         stack = shoot(flux, sensor, np.repeat(times, run_length), rng.integers(1 << 30))
         hdr = motion.fuse(Burst(stack, times, run_length=run_length), sensor)
         assert hdr.coverage[INNER].mean() > 0.8
+
+
+def test_a_denoised_burst_that_keeps_few_frames_is_not_too_bright():
+    sensor, shape = qishdr.Sensor(bits=4), (128, 192)
+    moving = [texture(shape, 0.37 * n, 0.21 * n) for n in (-1, 0, 1)]
+    flux = np.array(moving + [3 * texture(shape, seed=3) ** 3] * 8)
+    hdr, _ = told(lambda: motion.fuse(Burst(shoot(flux, sensor, 1), 1), sensor, at=1, denoise=True))
+    assert hdr.flux[INNER].mean() == pytest.approx(flux[1][INNER].mean(), rel=0.01)

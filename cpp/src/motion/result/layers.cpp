@@ -61,9 +61,9 @@ class RowWriter {
     });
     const auto all_frames = static_cast<float>(timeline_.sensor_frames());
     put("sigma", out_.sigma, [&](std::size_t x) {
-      // A pixel that fell back on a few frames can be much brighter than their estimate.
-      const float caution = 1 + 8 * positive(1 - frames[x] / all_frames) / (frames[x] + 1e-3F);
-      return std::min(caution * std::sqrt(variance[x]) * per_second / gain[x], 1e30F);
+      return std::min(
+          caution_for(frames[x], all_frames) * std::sqrt(variance[x]) * per_second / gain[x],
+          1e30F);
     });
     put("coverage", out_.coverage,
         [&](std::size_t x) { return std::min(frames[x] / all_frames, 1.0F); });

@@ -7,6 +7,12 @@
 
 namespace qishdr::detail {
 
+/// The factor in a pixel's sigma beyond its noise. One that fell back on a few frames can be much
+/// brighter than their estimate.
+inline float caution_for(float frames, float all_frames) {
+  return 1 + 8 * positive(1 - frames / all_frames) / (frames + 1e-3F);
+}
+
 /// One colour of an image, extended.
 Plane plane_of(const Rows& image, const Colours& colours, std::size_t colour);
 

@@ -28,9 +28,20 @@ std::vector<Exposure> usual_schedule(const Merge& merge, const Timeline& timelin
   return schedule;
 }
 
+/// The denoiser's transform is concave, and its inverse adds back what the usual noise would take
+/// from the mean: a quarter of the slope of the variance, unless there is less than a count.
+float added_back(const WeightTable& usual, float rate) {
+  if (rate <= 0) return 0;
+  const float sigma = usual.sigma(rate);
+  const float lower = usual.sigma(0.8F * rate);
+  const float slope = (sigma * sigma - lower * lower) / (0.2F * rate);
+  return 0.25F * slope * rate * rate / (rate * rate + sigma * sigma);
+}
+
 /// Draws a pixel that is noisier than usual towards its neighbours, or it would pass for detail.
-void even_out(const Colours& colours, const WeightTable& usual, const PixelMaps* maps, float dark,
-              const Rows& flux, const Rows& sigma, int threads) {
+/// One that is then less noisy than usual is lowered by what would be added back in vain.
+void even_out(const Plane& caution, const Colours& colours, const WeightTable& usual,
+              const PixelMaps* maps, float dark, const Rows& flux, const Rows& sigma, int threads) {
   for (std::size_t colour = 0; colour < colours.count(); ++colour) {
     const Plane values = plane_of(flux, colours, colour);
     const Plane around = smoothed(values);
@@ -40,7 +51,14 @@ void even_out(const Colours& colours, const WeightTable& usual, const PixelMaps*
         const float gain = maps != nullptr ? maps->gain_at(sample) : 1;
         const float expected = usual.sigma(gain * values[y][x] + dark) / gain;
         const float trust = expected / *sigma.at<const float>(sample);
-        if (trust < 0.8F) *flux.at<float>(sample) = std::lerp(around[y][x], values[y][x], trust);
+        const float own = trust < 0.8F ? trust : 1;
+        float& value = *flux.at<float>(sample);
+        if (own < 1) value = std::lerp(around[y][x], value, own);
+        // A smoothed value has a quarter of the pixel's own, and 9/64 of its variance.
+        const float kept = own * own + own * (1 - own) / 2 + (1 - own) * (1 - own) * 9 / 64;
+        const float noise = kept / (trust * caution[y][x] * trust * caution[y][x]);
+        const float surplus = (1 - noise) * added_back(usual, gain * around[y][x] + dark) / gain;
+        if (noise < 1 && std::isfinite(surplus)) value -= surplus;
       }
     });
   }
@@ -68,7 +86,11 @@ void denoise_merge(const Merge& merge, const Colours& colours, const Timeline& t
     processing.calibration =
         Calibration(colours.shape, {.gain = {maps->gain.data()}}, maps->mosaic);
   }
-  even_out(colours, *tables->weights, maps, wanted.dark_current, flux, sigma, threads);
+  Plane caution(colours.height(), colours.width());
+  for (const Plane& count : merge.counts) caution += count;
+  const auto all_frames = static_cast<float>(timeline.sensor_frames());
+  for_pixels([all_frames](float& frames) { frames = caution_for(frames, all_frames); }, caution);
+  even_out(caution, colours, *tables->weights, maps, wanted.dark_current, flux, sigma, threads);
   denoise(*tables, wanted, {}, colours.shape, flux, processing, threads);
 }
 
