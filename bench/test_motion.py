@@ -13,9 +13,9 @@ moving_scenes = pytest.importorskip("moving_scenes", reason="it needs OpenCV")
 EXPOSURES, SENSOR = moving_scenes.EXPOSURES, moving_scenes.SENSOR
 
 
-def captured(kind, frames=300):
+def captured(kind, seed=0):
     scene = moving_scenes.MovingScene(workloads.scene(512, 768), kind, 0)
-    return scene.capture("interleaved", frames, 0)
+    return scene.capture("interleaved", 300, seed)
 
 
 @pytest.mark.parametrize("kind", ["still", "shake", "object"])
@@ -37,7 +37,12 @@ def test_ten_times_the_work(race, more):
     if more == "pixels":
         large = Burst(np.tile(capture.frames, (1, 2, 5)), EXPOSURES)
     else:
-        large = Burst(np.concatenate([moving_scenes.there_and_back(capture.frames)] * 5), EXPOSURES)
+        # Each way has noise of its own. Copies of frames would differ from others beyond chance.
+        ways = [
+            np.split(moving_scenes.there_and_back(captured("shake", n).frames), 2)[n % 2]
+            for n in range(10)
+        ]
+        large = Burst(np.concatenate(ways), EXPOSURES)
     small = partial(motion.fuse, capture.burst, SENSOR)
     race.run(
         f"Align ten times the {more}",
