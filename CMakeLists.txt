@@ -19,6 +19,14 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 # Nothing reads errno after a maths call, and keeping it would stop loops from being vectorised.
 add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno)
+if(MSVC)
+  message(FATAL_ERROR "qishdr needs the vector extensions of GCC or Clang; on Windows, use MinGW-w64")
+elseif(MINGW)
+  # GCC does not align Windows' stack for AVX values (its bug 54412).
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wa,-muse-unaligned-vector-move>)
+  # What is built then needs none of the compiler's DLLs.
+  add_link_options(-static)
+endif()
 
 # Compiles each folder of a target as one unit, since headers take longer to compile than the code.
 # Tools that read the compile commands need the single files.
@@ -146,6 +154,8 @@ add_library(qishdr
   cpp/src/sum/frame_totals.cpp
   cpp/src/sum/frames_last.cpp
   cpp/src/sum/two_level.cpp
+  cpp/src/system/posix.cpp
+  cpp/src/system/windows.cpp
   cpp/src/tables/baselines.cpp
   cpp/src/tables/combinations.cpp
   cpp/src/tables/estimate_table.cpp
@@ -215,7 +225,13 @@ target_link_libraries(qishdr PRIVATE Threads::Threads)
 if(QISHDR_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
   if(OpenMP_CXX_FOUND)
-    target_link_libraries(qishdr PRIVATE OpenMP::OpenMP_CXX)
+    if(MINGW)
+      # CMake would name the OpenMP DLL, which -static cannot overrule.
+      target_compile_options(qishdr PRIVATE -fopenmp)
+      target_link_libraries(qishdr PRIVATE -fopenmp)
+    else()
+      target_link_libraries(qishdr PRIVATE OpenMP::OpenMP_CXX)
+    endif()
   else()
     message(WARNING "OpenMP was not found, so qishdr will run on one thread")
   endif()

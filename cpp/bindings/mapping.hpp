@@ -4,13 +4,15 @@
 #include <cstddef>
 #include <cstdint>
 
-/// Touching a mapped page that its file has lost raises SIGBUS. While any Mapping lives, a handler
-/// puts zeros in place of such a mapping and marks it as lost. It passes every other SIGBUS on.
-/// Create and destroy Mappings only while holding the GIL.
+#include "system/system.hpp"
+
+/// Touching a mapped page that its file cannot supply is a fault. While any Mapping lives, a
+/// handler puts zeros in place of such a mapping and marks it as lost. It passes every other fault
+/// on. Create and destroy Mappings only while holding the GIL.
 class Mapping {
  public:
   /// Throws std::system_error.
-  Mapping(int descriptor, std::uint64_t offset, std::size_t size);
+  Mapping(qishdr::detail::system::File file, std::uint64_t offset, std::size_t size);
   ~Mapping();
   Mapping(const Mapping&) = delete;
   Mapping& operator=(const Mapping&) = delete;

@@ -10,12 +10,13 @@ using namespace qishdr;
 
 namespace {
 
-std::unique_ptr<Mapping> map_file(int descriptor, std::uint64_t offset, std::size_t size) {
+std::unique_ptr<Mapping> map_file(detail::system::File file, std::uint64_t offset,
+                                  std::size_t size) {
   try {
-    return std::make_unique<Mapping>(descriptor, offset, size);
+    return std::make_unique<Mapping>(file, offset, size);
   } catch (const std::system_error& error) {
-    errno = error.code().value();
-    PyErr_SetFromErrno(PyExc_OSError);
+    const int number = error.code().default_error_condition().value();
+    py::set_error(PyExc_OSError, py::make_tuple(number, std::generic_category().message(number)));
     throw py::error_already_set();
   }
 }

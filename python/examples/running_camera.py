@@ -18,11 +18,12 @@ Frames = NDArray[np.uint8]
 def record_loop(side: int) -> list[Frames]:
     """Chunks of packed frames from a stand-in camera, which sways by a few pixels."""
     across, down, phases = np.random.default_rng(0).normal(0, (0.2, 0.2, 3), (20, 3)).T
-    rows = np.exp(1j * (np.outer(np.arange(side), down) + phases))
+    rows = np.outer(np.arange(side), down) + phases
     chunks = []
     for n in range(LOOP_CHUNKS):
         columns = np.arange(side) + 2 * np.sin(2 * np.pi * n / LOOP_CHUNKS)
-        flux = 1e4 * np.exp(0.3 * (rows @ np.exp(1j * np.outer(across, columns))).real)
+        waves = np.outer(across, columns)
+        flux = 1e4 * np.exp(0.3 * (np.cos(rows) @ np.cos(waves) - np.sin(rows) @ np.sin(waves)))
         halves = [
             qishdr.simulate(flux, SENSOR, seconds, CHUNK_FRAMES // 2, seed=2 * n + m, packed=True)
             for m, seconds in enumerate(EXPOSURES)

@@ -1,9 +1,8 @@
-#include <unistd.h>
-
 #include <climits>
 #include <filesystem>
 #include <fstream>
 #include <map>
+#include <random>
 #include <vector>
 
 #include "check.hpp"
@@ -28,12 +27,13 @@ TEST(an_exception_in_a_task_reaches_the_caller) {
 }
 
 static int quota_given(const std::map<std::string, std::string>& files) {
-  const fs::path root = fs::temp_directory_path() / ("qishdr-" + std::to_string(getpid()));
+  const fs::path root =
+      fs::temp_directory_path() / ("qishdr-" + std::to_string(std::random_device()()));
   for (const auto& [name, text] : files) {
     fs::create_directories((root / name).parent_path());
     std::ofstream(root / name) << text;
   }
-  const int quota = cpu_quota(root);
+  const int quota = cpu_quota(root.string());
   fs::remove_all(root);
   return quota;
 }

@@ -21,6 +21,7 @@ LAYERS = (
     ("tables", "simulate", "theory", "sum"),
     ("model", "calibration", "colour"),
     ("runtime",),
+    ("system",),
     ("qishdr",),  # The public headers, in cpp/include.
     ("kernels/motion",),
     ("kernels/sum", "kernels/fuse", "kernels/denoise", "kernels/picture", "kernels/simulate"),
@@ -33,7 +34,7 @@ DEPTH = {folder: depth for depth, layer in enumerate(LAYERS) for folder in layer
 def sources():
     """The text of each file of the library, by the name under which it would be included."""
     return {
-        path.relative_to(root).as_posix(): path.read_text()
+        path.relative_to(root).as_posix(): path.read_text("utf-8")
         for root in (CPP / "src", CPP / "include")
         for path in root.rglob("*")
         if path.is_file()

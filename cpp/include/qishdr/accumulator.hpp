@@ -15,14 +15,15 @@ namespace qishdr {
 
 namespace detail {
 
-/// Memory for std::free, on huge pages where that saves page faults.
+/// Memory on huge pages where that saves page faults.
 QISHDR_API void* allocate_pages(std::size_t bytes);
+QISHDR_API void free_pages(void* memory);
 
 template <class T>
 struct PageAllocator {
   using value_type = T;
   T* allocate(std::size_t size) { return static_cast<T*>(allocate_pages(size * sizeof(T))); }
-  void deallocate(T* memory, std::size_t /*size*/) { std::free(memory); }
+  void deallocate(T* memory, std::size_t /*size*/) { free_pages(memory); }
   bool operator==(const PageAllocator&) const = default;
 };
 

@@ -4,6 +4,8 @@
 #include <memory>
 #include <utility>
 
+#include "system/system.hpp"
+
 #ifdef _OPENMP
 #include <omp.h>
 #endif
@@ -14,7 +16,6 @@ namespace {
 /// Most waits are shorter than this, and waking from sleep would double them.
 constexpr auto wakeful_time = std::chrono::microseconds(1000);
 
-thread_local std::unique_ptr<Crew> own_crew;
 /// The crew that this thread is working with.
 thread_local Crew* present_crew = nullptr;
 thread_local std::chrono::duration<double> shared_time{};
@@ -26,11 +27,12 @@ void Crew::run(Loop& loop, int team) {
     present_crew->share(loop);
     return;
   }
-  if (!own_crew || own_crew->size_ < team) {
-    own_crew.reset();
-    own_crew = std::make_unique<Crew>(team);
+  std::shared_ptr<void>& own = system::thread_property().crew;
+  if (!own || static_cast<Crew*>(own.get())->size_ < team) {
+    own.reset();
+    own = std::make_shared<Crew>(team);
   }
-  present_crew = own_crew.get();
+  present_crew = static_cast<Crew*>(own.get());
   present_crew->team_ = team;
   const auto start = std::chrono::steady_clock::now();
   present_crew->share(loop);
@@ -45,7 +47,7 @@ int Crew::idle_threads() { return std::max(present_crew->team_ - present_crew->b
 double Crew::shared_seconds() { return shared_time.count(); }
 
 void Crew::dismiss() {
-  if (present_crew == nullptr) own_crew.reset();
+  if (present_crew == nullptr) system::thread_property().crew.reset();
 }
 
 Crew::Crew(int size) : size_(size), busy_(size) {

@@ -7,10 +7,10 @@
 #include "runtime/cpu_quota.hpp"
 #include "runtime/crew.hpp"
 #include "runtime/require.hpp"
+#include "system/system.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
-#include <pthread.h>
 #endif
 
 namespace qishdr {
@@ -19,7 +19,7 @@ namespace {
 #ifdef _OPENMP
 // A child inherits the record of the helpers but not their threads. Ending them before the fork
 // lets parent and child each start new ones.
-[[maybe_unused]] const int fork_handler = pthread_atfork(detail::Crew::dismiss, nullptr, nullptr);
+const detail::system::ForkHandlers crew_handlers(detail::Crew::dismiss, nullptr);
 #endif
 
 thread_local int spare_threads = 1;
@@ -93,7 +93,8 @@ void share_out(std::size_t count, std::size_t grain,
     task(0, count);
     return;
   }
-  parallel_for(parts, team, [&](std::size_t n) { task(count * n / parts, count * (n + 1) / parts); });
+  parallel_for(parts, team,
+               [&](std::size_t n) { task(count * n / parts, count * (n + 1) / parts); });
 }
 
 }  // namespace detail

@@ -1,14 +1,13 @@
 #include "runtime/recent.hpp"
 
-#include <pthread.h>
+#include "system/system.hpp"
 
 namespace qishdr::detail {
 namespace {
 
 std::mutex mutex;
 // A child must not inherit the mutex from a thread that it does not have.
-[[maybe_unused]] const int fork_handler =
-    pthread_atfork([] { mutex.lock(); }, [] { mutex.unlock(); }, [] { mutex.unlock(); });
+const system::ForkHandlers cache_handlers([] { mutex.lock(); }, [] { mutex.unlock(); });
 
 }  // namespace
 

@@ -1,7 +1,5 @@
 #include "qishdr/accumulator.hpp"
 
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <new>
 
@@ -14,6 +12,7 @@
 #include "runtime/strides.hpp"
 #include "sum/analogue.hpp"
 #include "sum/frame_sum.hpp"
+#include "system/system.hpp"
 
 namespace qishdr {
 namespace {
@@ -52,16 +51,12 @@ void add_counters(detail::Counters<Total>& total, const detail::Counters<Part>& 
 }  // namespace
 
 void* detail::allocate_pages(std::size_t bytes) {
-  constexpr std::size_t huge_page = 2 << 20;
-  const std::size_t alignment = bytes >= huge_page / 2 ? huge_page : 64;
-  const std::size_t size = (bytes + alignment - 1) / alignment * alignment;
-  void* memory = std::aligned_alloc(alignment, size);
+  void* memory = system::allocate_pages(bytes);
   if (memory == nullptr) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-  if (alignment == huge_page) madvise(memory, size, MADV_HUGEPAGE);
-#endif
   return memory;
 }
+
+void detail::free_pages(void* memory) { system::free_pages(memory); }
 
 Accumulator::Accumulator(Shape shape) : shape_(shape) {
   detail::validate(shape);

@@ -13,6 +13,7 @@
 #include "runtime/strides.hpp"
 #include "runtime/vectorised.hpp"
 #include "sum/analogue.hpp"
+#include "system/system.hpp"
 
 namespace qishdr::detail {
 namespace {
@@ -42,7 +43,8 @@ void* scratch() {
   struct alignas(64) Scratch {
     std::byte bytes[scratch_bytes];
   };
-  thread_local const std::unique_ptr<Scratch> memory(new Scratch);
+  std::shared_ptr<void>& memory = system::thread_property().scratch;
+  if (!memory) memory = std::make_unique_for_overwrite<Scratch>();
   return memory.get();
 }
 
@@ -203,8 +205,10 @@ class FrameSum {
 
   template <class Sum>
   static void add(Counter* __restrict counters, const Sum* __restrict sums, std::size_t size) {
-    vectorised([=] { for (std::size_t i = 0; i < size; ++i)
-      counters[i] = static_cast<Counter>(counters[i] + sums[i]); });
+    vectorised([=] {
+      for (std::size_t i = 0; i < size; ++i)
+        counters[i] = static_cast<Counter>(counters[i] + sums[i]);
+    });
   }
 
   FramesView frames_;

@@ -1,15 +1,13 @@
 """Writing a file whole or not at all."""
 
 import os
-import stat
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from .. import _system
+from .errors import IN_USE, reason
 from .termination import removed_afterwards
-
-#: The extended attributes in which Linux keeps access control lists.
-_ACCESS_LISTS = ("system.posix_acl_access", "system.posix_acl_default")
 
 
 def check_writable(path: Path) -> None:
@@ -17,6 +15,8 @@ def check_writable(path: Path) -> None:
         raise IsADirectoryError(f"cannot write {path}: it is a folder")
     if path.exists() and not path.is_file():
         raise OSError(f"cannot write {path}: it is a device or a pipe, not a file")
+    if _system.is_in_use(path):
+        raise PermissionError(f"cannot write {path}: {IN_USE}")
     check_parent(path)
 
 
@@ -38,8 +38,7 @@ def naming_output(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise OSError(f"cannot write {path}: {reason}") from error
+        raise OSError(f"cannot write {path}: {reason(error, path)}") from error
 
 
 @contextmanager
@@ -52,7 +51,7 @@ def replacing(path: Path) -> Iterator[Path]:
     with _staged(path) as temporary:
         temporary.touch(0o600 if path.exists() else 0o666, exist_ok=False)
         yield temporary
-        _copy_permissions(path, temporary)
+        _system.copy_permissions(path, temporary)
 
 
 @contextmanager
@@ -63,11 +62,11 @@ def replacing_folder(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
     with _staged(path) as temporary:
         temporary.mkdir(0o700 if path.exists() else 0o777)
         # At once, because new files may inherit the folder's group and access list.
-        _copy_permissions(path, temporary)
+        _system.copy_permissions(path, temporary)
         yield temporary
         if overwrite and path.exists():
             with removed_afterwards(old := temporary.with_name(f"{temporary.name}-old")):
-                path.resolve().rename(old)
+                _system.move(path.resolve(), old)
 
 
 @contextmanager
@@ -76,34 +75,4 @@ def _staged(path: Path) -> Iterator[Path]:
     temporary = target.with_name(f".qishdr-{os.urandom(6).hex()}{path.suffix}")
     with removed_afterwards(temporary), naming_output(path):
         yield temporary
-        temporary.replace(target)
-
-
-def _copy_permissions(old: Path, new: Path) -> None:
-    """As far as this user and this file system allow, and never so that more people have access."""
-    try:
-        status = old.stat()
-    except FileNotFoundError:
-        return
-    mode = stat.S_IMODE(status.st_mode)
-    with suppress(OSError):
-        os.chown(new, -1, status.st_gid)
-    if new.stat().st_gid == status.st_gid:
-        _copy_access_lists(old, new)
-    else:
-        # The new group gets no more than everyone had.
-        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
-    with suppress(OSError):
-        new.chmod(mode)
-    with suppress(OSError):
-        os.chown(new, status.st_uid, -1)
-
-
-def _copy_access_lists(old: Path, new: Path) -> None:
-    if not hasattr(os, "setxattr"):
-        return
-    for name in _ACCESS_LISTS:
-        with suppress(OSError):
-            os.removexattr(new, name)
-        with suppress(OSError):
-            os.setxattr(new, name, os.getxattr(old, name))
+        _system.move(temporary, target)

@@ -4,9 +4,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .. import _system
+
+IN_USE = "another program has it open; close it there, and try again"
+
 
 class FileError(ValueError):
     """A file that cannot be read as asked. The message starts with its name."""
+
+
+def reason(error: Exception, path: Path | str) -> str:
+    """What the system said of a file, or what lies behind that."""
+    if isinstance(error, PermissionError) and _system.is_in_use(path):
+        return IN_USE
+    return getattr(error, "strerror", None) or str(error)
 
 
 @contextmanager
@@ -22,7 +33,7 @@ def naming(path: Path | str | None) -> Iterator[None]:
     except OSError as error:
         if error.errno is None:
             raise FileError(f"{path}: {error}") from error
-        raise type(error)(f"{path}: {error.strerror}") from error
+        raise type(error)(f"{path}: {reason(error, path)}") from error
     except (ValueError, TypeError) as error:
         raise FileError(f"{path}: {error}") from error
     except Exception as error:

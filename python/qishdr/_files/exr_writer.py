@@ -16,8 +16,8 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._system import reserve
 from . import bands, deflate
-from .room import reserve
 
 MAGIC = b"\x76\x2f\x31\x01"
 _VERSION = struct.pack("<i", 2)

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._colour import tonemap
+from .._system import reserve
 from .._validation import checks
 from . import deflate, exr_writer, png_writer
 from .atomic import check_writable, replacing
 from .deflate import Compression
-from .room import reserve
 
 COMPRESSIONS = deflate.COMPRESSIONS
 UNITS = "photoelectrons per second per pixel"

@@ -9,8 +9,8 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._system import reserve
 from . import bands, deflate
-from .room import reserve
 
 _BAND_BYTES = 1 << 19
 

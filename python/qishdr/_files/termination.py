@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
+from .. import _system
+
 #: The temporary files of all threads, each with its process, since a fork inherits this.
 _owners: dict[Path, int] = {}
 
@@ -18,7 +19,7 @@ def removed_afterwards(temporary: Path) -> Iterator[None]:
     A signal that the program handles or ignores is left to it.
     """
     _owners[temporary] = os.getpid()
-    borrowed = list(filter(_is_unhandled, _SIGNALS))
+    borrowed = list(filter(_system.is_unhandled, _system.ENDING_SIGNALS))
     try:
         for number in borrowed:
             signal.signal(number, _clean_up_and_end)
@@ -33,19 +34,6 @@ def removed_afterwards(temporary: Path) -> Iterator[None]:
             del _owners[temporary]
             for number in borrowed:
                 signal.signal(number, signal.SIG_DFL)
-
-
-def _is_unhandled(number: int) -> bool:
-    if signal.getsignal(number) != signal.SIG_DFL:
-        return False
-    # Python does not know of the handlers that C code sets, but Linux does.
-    with suppress(OSError):
-        for line in Path("/proc/self/status").read_bytes().splitlines():
-            if line.startswith((b"SigCgt:", b"SigIgn:")):
-                mask = int(line.split()[1], 16)
-                if mask & 1 << (number - 1):
-                    return False
-    return True
 
 
 def _clean_up_and_end(number: int, _: object) -> None:

@@ -1,6 +1,5 @@
 """Cuts a stack of frames into portions that the summing kernels can read, in bounded memory."""
 
-import contextlib
 import mmap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
+from .. import _core, _system
 from .._validation import checks
 from .._validation.checks import Counts
 from .analogue import Analogue
@@ -87,8 +86,7 @@ def is_in_place(stack: NDArray[Any], analogue: Analogue | None) -> bool:
 def release(stack: NDArray[Any]) -> None:
     """Take a mapped file's pages out of this process. They stay in the system's cache."""
     if (mapping := _shared_mapping(stack)) is not None:
-        with contextlib.suppress(OSError):
-            mapping.madvise(mmap.MADV_DONTNEED)
+        _system.drop_pages(mapping)
 
 
 def is_frames_last(stack: NDArray[Any]) -> bool:

@@ -175,4 +175,5 @@ class _Histogram:
         return bool(gain >= 2 and noise < 0.47 and has_comb and is_lit)
 
     def _comb(self, gain: float) -> complex:
-        return complex(self.observed @ np.exp(-2j * np.pi * self.bins / gain))
+        phases = 2 * np.pi * self.bins / gain
+        return complex(self.observed @ np.cos(phases), -(self.observed @ np.sin(phases)))

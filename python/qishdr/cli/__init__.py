@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from .. import __version__
-from . import _arguments
+from .. import __version__, _system
+from . import _arguments, _spelling
 from ._problems import Problems, describe
 
 __all__ = ["main"]
@@ -33,6 +33,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    _spelling.allow_any_text()
     try:
         try:
             words = _arguments.with_whole_flags(sys.argv[1:] if argv is None else argv)
@@ -40,13 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         finally:
             if sys.stdout:
                 sys.stdout.flush()
-    except BrokenPipeError:
-        _drop_unwritten_text()
-        return _PIPE_CLOSED
     except OSError as error:
-        Problems().show(OSError(f"cannot print the report: {error.strerror}"))
+        if not (is_closed := _system.is_closed_pipe(error)):
+            Problems().show(OSError(f"cannot print the report: {error.strerror}"))
         _drop_unwritten_text()
-        return 1
+        return _PIPE_CLOSED if is_closed else 1
 
 
 def _run(words: list[str]) -> int:
@@ -62,9 +61,9 @@ def _run(words: list[str]) -> int:
     try:
         with problems.watching(strict=arguments.strict):
             return arguments.run(arguments) or 0
-    except BrokenPipeError:
-        raise
     except (Exception, KeyboardInterrupt) as error:
+        if _system.is_closed_pipe(error):
+            raise
         if arguments.json:
             _print_failure(words, problems, error)
         if isinstance(error, KeyboardInterrupt):

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from .._files.images import check_output
+from .._system import is_closed_pipe
 from ..io import read_calibration
 from ..io._manifest import NAME as MANIFEST
 from ..io._manifest import find_manifest, open_manifest
-from . import _fuse, _ledger
+from . import _fuse, _ledger, _patterns
 from ._problems import Problems
 
 #: The arguments that leave the images as they are. A change to any other makes them stale.
@@ -41,16 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     suffixes = [f".{word}" for word in dict.fromkeys(arguments.suffix or ["exr"])]
     _prepare(arguments, suffixes)
-    ledger = _ledger.Ledger(arguments.output, map(Path, arguments.captures))
+    captures = _patterns.expanded(arguments.captures)
+    ledger = _ledger.Ledger(arguments.output, map(Path, captures))
     status = 0
-    for capture in arguments.captures:
+    for capture in captures:
         problems = Problems(capture)
         try:
             with problems.watching(strict=arguments.strict):
                 report = _fuse_one(Path(capture), suffixes, ledger, arguments, problems)
-        except BrokenPipeError:
-            raise
         except Exception as error:
+            if is_closed_pipe(error):
+                raise
             problems.show(error)
             report, status = {"status": "failed", "outputs": [], **problems.report(error)}, 1
         print(json.dumps({"capture": capture, **report}), flush=True)

@@ -7,7 +7,6 @@ examples:
 """
 
 import argparse
-import shlex
 import time
 import warnings
 from pathlib import Path
@@ -19,6 +18,7 @@ from numpy.typing import NDArray
 from .. import Burst, Sensor, accumulate, fuse, motion, simulate
 from .._colour.tonemap import FilmToneMap
 from .._files.atomic import replacing
+from .._system import shell_words
 from .._validation import checks
 from .._validation.durations import describe
 from .._warnings import ExposureWarning
@@ -98,7 +98,7 @@ def _still(folder: Path, seed: int) -> None:
     _write_sheet(folder / "demo.png", dict(titled[:3]), dict(titled[3:]))
     print(f"wrote      {folder / 'demo.png'}, demo.exr and the frames. To fuse them again:")
     print(
-        f"  qishdr fuse {shlex.join(map(str, files))} --exposures {' '.join(_NAMES)} "
+        f"  qishdr fuse {shell_words(map(str, files))} --exposures {' '.join(_NAMES)} "
         f"--bits 1 --read-noise {_SENSOR.read_noise} --packed -o out.exr"
     )
 
@@ -186,7 +186,7 @@ def _capture(scene: MovingDesk, folder: Path, seed: int) -> tuple[Burst, str]:
     with replacing(file) as temporary:
         np.save(temporary, frames)
     return burst, (
-        f"{shlex.quote(str(file))} --exposures {' '.join(_NAMES)} --run-length 1 "
+        f"{shell_words([str(file)])} --exposures {' '.join(_NAMES)} --run-length 1 "
         f"--bits 1 --read-noise {_SENSOR.read_noise} --packed"
     )
 

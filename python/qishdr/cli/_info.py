@@ -28,7 +28,7 @@ from ..io._options import Options
 from ..io._paths import expand
 from ..io._saved import is_saved, read_calibration
 from ..io._source import SavedSource, Source, StreamSource, holds_brackets
-from . import _arguments, _problems
+from . import _arguments, _inputs, _problems
 
 _SAMPLES = 1 << 23
 
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     reports: list[dict[str, Any]] = []
     warnings = arguments.problems.warnings
-    for path in arguments.inputs:
+    for path in _inputs.with_each_manifest(arguments.inputs):
         earlier = len(warnings)
         first, *others = _describe_input(path, arguments)
         reports += [first | {"warnings": warnings[earlier:]} if arguments.json else first, *others]

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
+from .. import _core, _system
 from .._frames.cycle import Cycle
 from .._frames.summing import Watcher
 from .._sensor import Sensor
 from .._validation import checks, durations
 from ..io._manifest import Capture, CaptureFiles, OpenCapture, find_manifest, open_manifest
 from ..io._paths import expand
-from ..io._source import open_source
-from . import _arguments, _report
+from ..io._source import holds_brackets, open_source
+from . import _arguments, _patterns, _report
 
 
 def open_capture(arguments: argparse.Namespace, *, calibrated: bool = True) -> CaptureFiles:
@@ -26,7 +26,17 @@ def open_capture(arguments: argparse.Namespace, *, calibrated: bool = True) -> C
 
 
 def manifest_of(inputs: Sequence[str]) -> Path | None:
+    inputs = with_each_manifest(inputs)
     return find_manifest(Path(inputs[0])) if len(inputs) == 1 else None
+
+
+def with_each_manifest(inputs: Sequence[str]) -> list[str]:
+    """The inputs, with the matches in place of any pattern that matches only manifests."""
+    found = []
+    for word in inputs:
+        names = _patterns.matches(word)
+        found += names if all(find_manifest(Path(name)) for name in names) else [word]
+    return found
 
 
 def open_files(
@@ -35,6 +45,8 @@ def open_files(
     """One input for each of the exposures that `option` holds, or one that interleaves them."""
     flag, options = "--" + option.replace("_", "-"), _arguments.reader(arguments)
     exposures = _arguments.exposures(arguments, option)
+    if not _system.SHELL_EXPANDS_PATTERNS:
+        inputs = _as_a_shell_gives(arguments, inputs, len(exposures))
     if options.lost and len(inputs) > 1:
         raise ValueError("--lost counts the frames of one input; for several, use a manifest")
     cycles = _cycles(arguments, len(inputs), exposures)
@@ -45,6 +57,23 @@ def open_files(
     if not exposures and any(source.format != "bracket" for source in sources):
         raise ValueError(f"the exposure is missing: give one for each input with {flag}")
     return CaptureFiles(sources, sensor)
+
+
+def _as_a_shell_gives(
+    arguments: argparse.Namespace, inputs: Sequence[str], exposures: int
+) -> Sequence[str]:
+    """A pattern is one input, unless the command makes sense only with an input for each match."""
+    flags, names = vars(arguments), _patterns.expanded(inputs)
+    if len(names) == len(inputs) or flags.get("run_length") or flags.get("interleaves"):
+        return inputs
+    if not exposures:
+        return names if holds_brackets(expand(names[0]), _arguments.reader(arguments)) else inputs
+    if len(names) == exposures and len(inputs) == 1 and flags.get("motion"):
+        raise ValueError(
+            f"{inputs[0]} matches as many files as there are exposures. If each holds one, name "
+            "them one by one; if the exposures take turns in them, give --run-length"
+        )
+    return names if len(names) == exposures else inputs
 
 
 def _cycles(

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from .. import __version__, _system
 from .._files.atomic import replacing
 from ..io._manifest import NAME as MANIFEST
 from ..io._manifest import CaptureFiles
@@ -141,11 +141,10 @@ def fingerprint(
     layouts = [(source.frames, source.shape) for source in opened.sources]
     facts: list[object] = [__version__, sorted(settings.items()), layouts]
     for file in _walk(dict.fromkeys(paths)):
-        status = file.stat()
-        if status.st_ctime_ns > opened_at:
+        changed_at = _system.changed_at(file)
+        if changed_at > opened_at:
             return None
-        # A copy can keep the time of modification, but not that of the last change.
-        facts.append([os.path.realpath(file), *_stamp(file), status.st_ctime_ns])
+        facts.append([os.path.realpath(file), *_stamp(file), changed_at])
     return _digest(facts)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
+from .. import _core, _system
 from .._frames.series import Index, Series
 from .._validation import checks
 
@@ -73,7 +73,13 @@ class _OpenArray:
         array = self._array
         skipped = sum(part.start * step for part, step in zip(index, array.strides, strict=True))
         shape = tuple(part.stop - part.start for part in index)
-        mapping = _core.Mapping(self._descriptor, array.offset + skipped, array.span(shape))
+        handle = _system.handle_of(self._descriptor)
+        try:
+            mapping = _core.Mapping(handle, array.offset + skipped, array.span(shape))
+        except OSError:
+            # Windows maps nothing beyond the end of a file.
+            self.check()
+            raise
         self._mappings.append(mapping)
         return np.ndarray(shape, array.dtype, memoryview(mapping), strides=array.strides)
 

@@ -1,7 +1,6 @@
 """The boxes of `Series.written`: box n spans `[n, axis, 0]` up to `[n, axis, 1]`."""
 
 import math
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._frames.series import Index
+from ...._system import memory_bytes
 
 Boxes = NDArray[np.int64]
 
@@ -59,8 +59,7 @@ def constant(index: Index, dtype: np.dtype[Any], value: Any = 0) -> NDArray[Any]
 
 
 def check_chunk(chunk: Sequence[int], dtype: np.dtype[Any]) -> None:
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if not 0 < math.prod(chunk) * dtype.itemsize < memory // 2:
+    if not 0 < math.prod(chunk) * dtype.itemsize < memory_bytes() // 2:
         raise ValueError(f"it claims chunks of shape {tuple(chunk)}, which memory cannot hold")
 
 

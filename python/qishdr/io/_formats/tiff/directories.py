@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._system import read_at
 from .layout import Tag
 
 OFFSETS, BYTE_COUNTS = (324, 273), (325, 279)  # Of tiles, or else of strips.
@@ -45,7 +46,7 @@ class File:
         self.path, self.descriptor = path, descriptor
         self.size = os.fstat(descriptor).st_size
         #: Micro-Manager's header follows TIFF's own.
-        self.header = os.pread(descriptor, 40, 0).ljust(40, b"\0")
+        self.header = read_at(descriptor, 40, 0).ljust(40, b"\0")
         if self.header[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
             raise ValueError("it is not a TIFF file")
         order = self.byte_order = "<" if self.header.startswith(b"II") else ">"
@@ -59,7 +60,7 @@ class File:
     def read(self, offset: int, size: int) -> bytes:
         if offset + size > self.size or not 0 <= size <= _LONGEST_VALUE:
             raise DamageError(f"it claims {size:,} bytes at {offset:,}, but has {self.size:,}")
-        return os.pread(self.descriptor, size, offset)
+        return read_at(self.descriptor, size, offset)
 
     def chain(self) -> Iterator[tuple[int, bytes]]:
         """The offset and the entries of each directory."""
@@ -73,14 +74,14 @@ class File:
                 raise DamageError(f"the link to page {page} leads nowhere, or in a circle")
             if page & (page - 1) == 0:  # Moving it at powers of two finds any circle.
                 landmark = offset
-            data = os.pread(self.descriptor, length, offset)
+            data = read_at(self.descriptor, length, offset)
             (entries,) = count.unpack_from(data)
             end = count.size + entries * entry_size
             length = end + link.size
             if not 0 < entries <= _MOST_ENTRIES or offset + length > self.size:
                 raise DamageError(f"the directory of page {page} is incomplete")
             if len(data) < length:
-                data = os.pread(self.descriptor, length, offset)
+                data = read_at(self.descriptor, length, offset)
             yield offset, data[count.size : end]
             (offset,) = link.unpack_from(data, end)
 
@@ -213,7 +214,7 @@ class Directories:
         if max(offsets) + size > self.file.size or size * len(offsets) > _LONGEST_VALUE:
             raise DamageError(f"its tag {self._tags[column]} claims values that it does not hold")
         descriptor = self.file.descriptor
-        return [os.pread(descriptor, size, offset) for offset in offsets]
+        return [read_at(descriptor, size, offset) for offset in offsets]
 
 
 def _groups(keys: Iterable[Hashable]) -> list[list[int]]:

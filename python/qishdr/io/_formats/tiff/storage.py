@@ -1,8 +1,8 @@
 """From a grid to a series: mapped where its images lie evenly, and otherwise read one by one."""
 
+import io
 import itertools
 import math
-import os
 from bisect import bisect_right
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, nullcontext
@@ -216,20 +216,20 @@ def _light(samples: NDArray[Any], layout: Layout) -> NDArray[Any]:
 class _OpenFile:
     def __init__(self, path: Path, files: ExitStack) -> None:
         self._path, self._files = path, files
-        self._descriptor: int | None = None
+        self._file: io.FileIO | None = None
         self._tiff: Any = None
         self._directory: int | None = None
 
     def read_into(self, array: NDArray[Any], start: int) -> None:
-        if self._descriptor is None:
-            self._descriptor = os.open(self._path, os.O_RDONLY)
-            self._files.callback(os.close, self._descriptor)
+        if self._file is None:
+            self._file = self._files.enter_context(self._path.open("rb", buffering=0))
+        self._file.seek(start)
         rest = array.data.cast("B")
         while rest:
-            size = os.preadv(self._descriptor, [rest], start)
-            if size == 0:
+            size = self._file.readinto(rest)
+            if not size:
                 raise ValueError("it shrank after it was opened")
-            rest, start = rest[size:], start + size
+            rest = rest[size:]
 
     def read(self, layout: Layout, start: int) -> NDArray[Any]:
         """A raw image, as (H, W, samples)."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+import posixpath
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -75,7 +76,7 @@ class Zipped:
         if not roots:
             raise ValueError("it is a zip file that holds no Zarr store")
         #: Zipping a store's folder puts its name before each key.
-        self._root = os.path.commonpath(roots)
+        self._root = posixpath.commonpath(roots)
         skipped = len(self._root) + 1 if self._root else 0
         self._members = {n[skipped:]: one for n, one in members.items() if n.startswith(self._root)}
         self.is_seekable = all(map(zip_members.is_stored, self._members.values()))
