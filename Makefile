@@ -5,7 +5,7 @@ PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
 SOURCES := CMakeLists.txt $(shell find cpp python -name __pycache__ -prune -o -print)
 CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp' -o -name '*.[ch]')
 
-.PHONY: demo test bench paper quality motion record-release lint format clean
+.PHONY: demo test test-windows bench paper quality motion record-release lint format clean
 .PRECIOUS: .venv/.extra-%
 
 demo: .venv/.installed
@@ -16,6 +16,9 @@ test: .venv/.extra-test build/cpp/build.ninja
 	.venv/bin/cmake --build build/cpp
 	.venv/bin/ctest --test-dir build/cpp --output-on-failure
 	.venv/bin/pytest -q -n 2
+
+test-windows: .venv/.tools
+	.ci/windows $(ARGS)
 
 bench: .venv/.extra-bench
 	-$(MAKE) -k build/release-0.1.0 build/release-0.2.0

@@ -95,7 +95,9 @@ def test_captures_keep_distinct_names_whatever_they_are_run_with(batch):
     for seed, folder in enumerate(folders):
         capture(folder, seed)
     lines = batch("mon/shot tue/Shot")
-    assert [line["outputs"] for line in lines] == [["out/mon-shot.exr"], ["out/tue-Shot.exr"]]
+    assert [line["outputs"] for line in lines] == [
+        [str(Path("out", name))] for name in ("mon-shot.exr", "tue-Shot.exr")
+    ]
     for folder in folders[2:]:
         lines += batch(f"{folder} --skip-done")
     assert statuses(lines) == ["done"] * 5

@@ -9,6 +9,7 @@ import pytest
 from qishdr import Sensor, accumulate, fuse, simulate
 from qishdr.cli import main
 from qishdr.io import read_image, write_image
+from systems import typed
 
 SENSOR = Sensor(bits=1, read_noise=0.25)
 
@@ -105,7 +106,7 @@ def test_demo_meets_its_sigma_and_its_command_repeats_it(tmp_path, monkeypatch, 
     assert int(re.search(r"scene .* (\d+) dB", printed)[1]) > 100
     assert 0.97 < float(re.search(r"r\.m\.s\. (\S+)", printed)[1]) < 1.05
     assert Path("my demo/demo.png").exists()
-    assert main(shlex.split(printed.splitlines()[-1])[1:]) == 0
+    assert main(typed(printed.splitlines()[-1])[1:]) == 0
     np.testing.assert_array_equal(read_image("out.exr"), read_image("my demo/demo.exr"))
 
 

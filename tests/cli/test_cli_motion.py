@@ -12,6 +12,7 @@ from PIL import Image
 from qishdr import Burst, Calibration, Sensor, fuse, motion
 from qishdr.cli import main
 from qishdr.io import read_image
+from systems import typed
 
 SENSOR = Sensor(bits=1)
 EXPOSURES = [1, 0.1]
@@ -195,7 +196,7 @@ def test_the_demo_shows_that_aligning_helps_and_how_to_repeat_it(capsys):
     assert aligned < min(one, summed) / 2
     with Image.open("demo/motion.png") as picture:
         assert picture.size == (1560, 947)  # A row of two pictures, and a row of three.
-    assert main(shlex.split(printed.splitlines()[-1])[1:]) == 0
+    assert main(typed(printed.splitlines()[-1])[1:]) == 0
     np.testing.assert_array_equal(read_image("out.exr"), read_image("demo/motion.exr"))
 
 

@@ -1,9 +1,7 @@
 """`qishdr video`, and the demo's film."""
 
 import json
-import resource
 import shlex
-import signal
 import subprocess
 import sys
 import zlib
@@ -21,6 +19,7 @@ from moving_scenes import ONE_BIT, panned, shoot, texture
 from qishdr import Burst, HDRImage, motion
 from qishdr.cli import main
 from qishdr.io import read_image
+from systems import needs_a_size_limit, room_for, typed
 
 EXPOSURES = [1.0, 0.25]
 FRAMES = shoot(panned((31, 47), 200, 8), exposures=EXPOSURES)
@@ -194,7 +193,10 @@ def test_an_image_that_cannot_be_decoded_is_not_resumed(capfd):
     last.write_bytes(last.read_bytes()[:-50] + bytes(50))
     capfd.readouterr()
     assert video("-o film --compression fast --resume --json") == 1
-    assert "resume: film/000004.exr" in json.loads(capfd.readouterr().out)["error"]["message"]
+    assert (
+        f"resume: {Path('film/000004.exr')}"
+        in json.loads(capfd.readouterr().out)["error"]["message"]
+    )
 
 
 @pytest.mark.parametrize("level", [0, 9])
@@ -220,13 +222,11 @@ def test_a_damaged_input_can_be_mended_and_resumed(capsys):
 
 
 @pytest.mark.parametrize("output", ["film", "f.h5", "f.tif", "f.zarr", "f.mp4"])
+@needs_a_size_limit
 def test_a_full_disk_leaves_no_part_of_a_file(output):
-    def limit():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
-
     words = [sys.executable, "-B", "-m", "qishdr", *shlex.split(COMMAND), "-o", output]
-    run = subprocess.run(words, capture_output=True, text=True, preexec_fn=limit)
+    with room_for(2000):
+        run = subprocess.run(words, capture_output=True, text=True)
     assert run.returncode == 1
     assert run.stderr.splitlines()[-1].startswith("qishdr: error: cannot write")
     assert [path.name for path in Path().rglob("*") if path.is_file()] == ["a.npy"]
@@ -258,7 +258,7 @@ def test_the_demo_writes_a_film_and_a_command_that_runs(capsys, monkeypatch):
     assert main(["demo", "--video", "-o", "d"]) == 0
     with Image.open("d/video.gif") as film:
         assert (film.n_frames, film.size) == (4, (384, 256))
-    assert main([*shlex.split(capsys.readouterr().out.splitlines()[-1])[1:], "--no-align"]) == 0
+    assert main([*typed(capsys.readouterr().out.splitlines()[-1])[1:], "--no-align"]) == 0
     assert len(list(Path("film").iterdir())) == 4
 
 

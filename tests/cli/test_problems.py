@@ -14,6 +14,7 @@ import zarr
 
 import qishdr
 from qishdr.cli import main
+from systems import ON_WINDOWS, needs
 
 CODES = {
     "QishdrWarning": "other",
@@ -42,7 +43,7 @@ def test_every_warning_has_a_public_class_and_code():
     calls = [
         node
         for path in Path(qishdr.__path__[0]).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Call)
     ]
     # A warning is given as a message and a class, or is made first, as a "finding".
@@ -108,20 +109,29 @@ def test_a_closed_pipe_is_quiet(words, monkeypatch):
     assert "Broken" not in run.stderr
 
 
+HANG_UP = "SIGBREAK" if ON_WINDOWS else "SIGHUP"
+
+
 @pytest.mark.parametrize(
     ("before", "name", "status", "left"),
     [
-        ("pass", "SIGTERM", -signal.SIGTERM, []),
-        ("pass", "SIGHUP", -signal.SIGHUP, []),
+        ("pass", "SIGTERM", None, []),
+        ("pass", HANG_UP, None, []),
         ("signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))", "SIGTERM", 7, []),
-        ("signal.signal(signal.SIGHUP, signal.SIG_IGN)", "SIGHUP", 0, ["o.npy"]),
-        ("faulthandler.register(signal.SIGTERM)", "SIGTERM", 0, ["o.npy"]),
+        (f"signal.signal(signal.{HANG_UP}, signal.SIG_IGN)", HANG_UP, 0, ["o.npy"]),
+        pytest.param(
+            "faulthandler.register(signal.SIGTERM)",
+            "SIGTERM",
+            0,
+            ["o.npy"],
+            marks=needs("faulthandler.register"),
+        ),
     ],
 )
 def test_a_signal_while_saving_leaves_no_temporary_file(before, name, status, left):
     script = f"""if True:
         import faulthandler, os, pathlib, signal, sys, qishdr
-        signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
+        signal.signal(signal.{HANG_UP}, signal.SIG_DFL)  # The tests may run under nohup.
         {before}
         rename = pathlib.Path.replace
         def signalled(temporary, target):
@@ -132,6 +142,8 @@ def test_a_signal_while_saving_leaves_no_temporary_file(before, name, status, le
         qishdr.fuse([qishdr.Bracket([[1]], 2, 1)], qishdr.Sensor(bits=1)).save("out/o.npy")
     """
     Path("out").mkdir()
+    if status is None:
+        status = 3 if ON_WINDOWS else -getattr(signal, name)
     assert subprocess.run([sys.executable, "-c", script]).returncode == status
     assert [path.name for path in Path("out").iterdir()] == left
 

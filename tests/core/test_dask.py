@@ -1,5 +1,4 @@
 import os
-import signal
 
 import dask
 import dask.array as da
@@ -87,7 +86,7 @@ def test_zarr_to_zarr_on_a_cluster_that_loses_a_worker(tmp_path):
     def die_once(block, block_id=None):
         if block_id == (1, 1, 1) and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
         return block
 
     for m, stack in enumerate(stacks):

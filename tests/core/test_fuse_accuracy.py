@@ -55,7 +55,7 @@ def ramp_brackets(sensor, exposures, frames, pixels=6001):
             continue
         mean, variance, _ = theory.moments(flux * exposure, sensor)
         sums = np.rint(rng.normal(count * mean, np.sqrt(count * variance)))
-        brackets.append(Bracket(sums.clip(0, count * sensor.max_count), count, exposure))
+        brackets.append(Bracket(sums.clip(0, int(count) * sensor.max_count), count, exposure))
     return brackets
 
 

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import qishdr
 from qishdr import Accumulator, Bracket, Sensor, accumulate, fuse, theory
+from systems import needs
 
 pytestmark = pytest.mark.timeout(120)
 SENSOR = Sensor(bits=1, read_noise=0.25)
@@ -26,7 +27,7 @@ def capture(sensor=SENSOR):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("start", ["fork", "spawn"])
+@pytest.mark.parametrize("start", [pytest.param("fork", marks=needs("fork")), "spawn"])
 def test_process_pools_after_threads_have_run(start):
     work = partial(fuse, sensor=SENSOR, threads=2)
     expected = work(capture())
@@ -45,6 +46,7 @@ def test_many_threads_with_more_sensors_than_the_cache_holds():
 
 
 @pytest.mark.skipif(not qishdr.build_info()["openmp"], reason="built without OpenMP")
+@needs("OpenMP library of its own, so ours is linked in, where threadpoolctl cannot see it")
 def test_threadpoolctl_is_obeyed():
     before = qishdr.build_info()["threads"]
     with threadpool_limits(1, "openmp"):

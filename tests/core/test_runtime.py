@@ -5,6 +5,8 @@ import subprocess
 import sys
 import textwrap
 
+from systems import needs
+
 
 def run(code, **environment):
     return subprocess.run(
@@ -42,6 +44,7 @@ def test_topic_modules_and_file_libraries_load_on_first_use():
 
 
 def test_a_plain_fuse_imports_no_other_format_or_command(tmp_path):
+    tmp_path = tmp_path.as_posix()
     code = f"""
         import contextlib, io, sys, numpy
         from qishdr.cli import main
@@ -60,6 +63,7 @@ def test_omp_num_threads_is_obeyed():
     assert run("print(qishdr.build_info()['threads'])", OMP_NUM_THREADS="1") == "1"
 
 
+@needs("fork")
 def test_fuse_fork_fuse():
     code = """
         import os, signal
@@ -76,9 +80,9 @@ def test_fuse_fork_fuse():
 
 def test_another_thread_can_run_and_interrupt_a_kernel():
     code = """
-        import os, signal, threading
+        import signal, threading
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
         try:
             qishdr.simulate_bracket(np.ones((99, 99)), qishdr.Sensor(bits=1), 1, 2**31, seed=0)
         except KeyboardInterrupt:

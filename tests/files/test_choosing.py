@@ -18,6 +18,7 @@ from qishdr import read_bracket
 from qishdr._frames import chunks, tally
 from qishdr.cli import main
 from qishdr.cli._scene import night_desk
+from systems import harms_an_open_file, needs
 
 RNG = np.random.default_rng(0)
 FRAMES = RNG.integers(0, 4, (12, 10, 21), np.uint8)
@@ -159,6 +160,7 @@ def test_transposing_agrees_with_numpy(shape, dtype, step):
         (lambda: Path("a.npy").unlink(), "vanished"),
     ],
 )
+@harms_an_open_file
 def test_a_file_that_is_lost_while_it_is_mapped_is_named(change, message, monkeypatch):
     add = tally.Tally.add
     monkeypatch.setattr(tally.Tally, "add", lambda *given: (change(), add(*given)))
@@ -166,6 +168,7 @@ def test_a_file_that_is_lost_while_it_is_mapped_is_named(change, message, monkey
         read(np.ones((64, 256, 256), np.uint8))
 
 
+@harms_an_open_file
 def test_a_file_that_is_cut_and_written_again_is_named(monkeypatch):
     frames, add = np.ones((64, 256, 256), np.uint8), tally.Tally.add
 
@@ -190,6 +193,7 @@ def test_a_file_that_is_lost_before_a_burst_reads_it_is_named():
         burst.brackets()
 
 
+@needs("SIGBUS")
 def test_a_bus_error_in_other_memory_is_not_hidden():
     script = """if True:
         import os, numpy as np, qishdr

@@ -1,11 +1,8 @@
 """The writers' files, as other libraries read them."""
 
-import resource
-import signal
 import threading
 import tracemalloc
 import zipfile
-from contextlib import contextmanager
 
 import imagecodecs
 import numpy as np
@@ -17,6 +14,7 @@ from qishdr import Bracket, Sensor, fuse, read_bracket
 from qishdr._files import bands, exr_writer, npz_writer, png_writer
 from qishdr._files.images import COMPRESSIONS
 from qishdr.io import read_image, write_image
+from systems import needs_a_size_limit, room_for
 
 pytestmark = pytest.mark.timeout(60)
 SHAPES = [(1, 1), (1, 300), (300, 1), (53, 41), (37, 29, 3)]
@@ -148,18 +146,7 @@ def test_one_value_beyond_float32_is_refused(tmp_path, value):
         write_image(tmp_path / "a.exr", flux)
 
 
-@contextmanager
-def room_for(size):
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
-
-
+@needs_a_size_limit
 @pytest.mark.usefixtures("narrow_bands")
 @pytest.mark.parametrize(
     ("suffix", "compression"),

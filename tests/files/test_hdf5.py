@@ -265,7 +265,7 @@ def test_raw_files(split):
     expect_in_order(FRAMES, "run/a.h5")
     last = Path("run/1.raw" if split == 1000 else "run/0.raw")
     os.truncate(last, last.stat().st_size - 200)
-    refuse(rf"{last}.*frame_range=\(0, 38\)", "run/a.h5")
+    refuse(rf"{last.name}.*frame_range=\(0, 38\)", "run/a.h5")
     expect(FRAMES[:38], "run/a.h5", frame_range=(0, 38))
 
 

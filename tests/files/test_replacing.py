@@ -13,7 +13,9 @@ from qishdr import Bracket, Calibration
 from qishdr._files.atomic import replacing
 from qishdr.cli import main
 from qishdr.io import write_image
+from systems import ON_WINDOWS, needs
 
+pytestmark = needs("file modes, owners or named pipes among its files")
 ACCESS_LIST = "system.posix_acl_access"
 
 
@@ -66,7 +68,7 @@ def test_an_empty_folder_keeps_its_mode():
     assert mode("out") == 0o750
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+@pytest.mark.skipif(ON_WINDOWS or os.geteuid() != 0, reason="only root can give a file away")
 def test_owner_and_group(monkeypatch):
     Path("a.npy").touch(0o640)
     os.chown("a.npy", 1234, 5678)

@@ -1,6 +1,4 @@
 import json
-import resource
-import signal
 
 import numpy as np
 import OpenEXR
@@ -10,6 +8,7 @@ from PIL import Image
 
 from qishdr import Bracket, Sensor, fuse, read_bracket
 from qishdr.io import read_image, write_image
+from systems import needs_a_size_limit, room_for
 
 
 def image_of(counts):
@@ -59,19 +58,13 @@ def test_bad_outputs_are_refused(tmp_path, name, channels, error, message):
     assert not list(tmp_path.iterdir())
 
 
+@needs_a_size_limit
 def test_a_failed_write_keeps_the_old_file(tmp_path):
     path = tmp_path / "a.exr"
     path.write_text("old")
     hdr = image_of(np.random.default_rng(0).integers(0, 1000, (100, 100)))
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
-    try:
-        with pytest.raises(OSError, match=r"cannot write .*a\.exr"):
-            hdr.save(path)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
+    with room_for(1000), pytest.raises(OSError, match=r"cannot write .*a\.exr"):
+        hdr.save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 

@@ -47,7 +47,7 @@ def outcome(path, data, named=None, **options):
         try:
             bracket = read_bracket(path, "1ms", **options)
         except (ValueError, OSError) as error:
-            assert (named or path) in str(error)
+            assert str(Path(named or path)) in str(error)
             assert "MemoryError" not in str(error)
             return None
     return None if caught else bracket

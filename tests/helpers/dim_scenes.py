@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
+from moving_scenes import turned
+
 SHAPE = (128, 160)
 PHOTONS = 0.05
 _Y, _X = np.indices(SHAPE)
@@ -27,7 +29,7 @@ def seen(places, picture=0):
 
 
 def with_disc(flux, centre, degrees, radius, picture=1):
-    own = (PLACES - centre) * np.exp(-1j * np.radians(degrees))
+    own = (PLACES - centre) * turned(-np.radians(degrees))
     return flux + np.clip(radius - abs(own), 0, 1) * (1.5 * seen(own, picture) - flux)
 
 

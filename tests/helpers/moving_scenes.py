@@ -9,13 +9,18 @@ ONE_BIT = Sensor(bits=1, read_noise=0.25)
 INNER = np.s_[8:-8, 8:-8]
 
 
+def turned(radians):
+    """Wine lacks the exponential of a complex number."""
+    return np.cos(radians) + 1j * np.sin(radians)
+
+
 def texture(shape, x=0.0, y=0.0, seed=0):
     """Waves about a flux of 1, moved by `x` and `y` pixels with no interpolation."""
     rng = np.random.default_rng(seed)
     across, down = rng.normal(0, 0.35, (2, 24, 1))
     phase = rng.uniform(0, 2 * np.pi, (24, 1))
-    rows = np.exp(1j * (down * (np.arange(shape[0]) - y) + phase))
-    columns = np.exp(1j * across * (np.arange(shape[1]) - x))
+    rows = turned(down * (np.arange(shape[0]) - y) + phase)
+    columns = turned(across * (np.arange(shape[1]) - x))
     return np.exp(0.2 * np.einsum("wy,wx->yx", rows, columns).real)
 
 

@@ -24,7 +24,7 @@ def imports():
     found = {}
     for name, path in files.items():
         targets = found.setdefault(name.removesuffix(".__init__"), set())
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 base = importlib.util.resolve_name(
                     "." * node.level + (node.module or ""), name.rpartition(".")[0]
@@ -40,7 +40,7 @@ def imports():
 
 def upward(graph):
     """The imports that do not go to a lower line of the diagram in the architecture's page."""
-    diagram = (ROOT / "docs" / "architecture.md").read_text().split("## Python")[1]
+    diagram = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("## Python")[1]
     lines = re.findall(r"(?m)^    (.*)", diagram.split("| In `python")[0])
     depth = {name.rstrip("/"): n for n, line in enumerate(lines) for name in line.split()}
     parts = {
@@ -70,7 +70,7 @@ def test_an_upward_import_is_seen(target):
     "topic", ["", "calibrate", "dask", "io", "metrics", "motion", "plot", "theory"]
 )
 def test_the_reference_has_every_public_name_and_argument(topic):
-    rows = re.findall(r"(?m)^\|.*", (ROOT / "docs" / "python.md").read_text())
+    rows = re.findall(r"(?m)^\|.*", (ROOT / "docs" / "python.md").read_text("utf-8"))
     module = getattr(qishdr, topic) if topic else qishdr
     for name in module.__all__:
         thing = getattr(module, name)

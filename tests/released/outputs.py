@@ -1,6 +1,7 @@
 """Samples of what `qishdr video` and `qishdr batch` write, and everything that they hold."""
 
 import json
+from pathlib import Path
 
 import av
 import h5py
@@ -53,13 +54,15 @@ def batch(folder, shots, *flags):
 
 def replace_in_records(folder, old, new):
     for record in folder.glob("batch/.qishdr/*.json"):
-        record.write_text(record.read_text().replace(json.dumps(old)[1:-1], json.dumps(new)[1:-1]))
+        text = record.read_text().replace(json.dumps(old)[1:-1], json.dumps(new)[1:-1])
+        notes = json.loads(text)
+        record.write_text(json.dumps(notes | {"manifest": str(Path(notes["manifest"]))}))
 
 
 def read(folder):
     patterns = ["video/frames/*", "video/film.*", "batch/*.*", "batch/.qishdr/*"]
     paths = sorted(path for pattern in patterns for path in folder.glob(pattern) if path.suffix)
-    return {str(path.relative_to(folder)): contents(path) for path in paths}
+    return {path.relative_to(folder).as_posix(): contents(path) for path in paths}
 
 
 def contents(path):

@@ -5,6 +5,7 @@ import shutil
 import pytest
 from c_interface import RELEASES, TODAY, Header, run
 
+pytestmark = pytest.mark.skipif(not shutil.which("c++"), reason="it needs a C++ compiler")
 PROBE = """
 #include <qishdr/qishdr.h>
 #include <cstddef>
