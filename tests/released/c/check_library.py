@@ -43,7 +43,7 @@ def check_example(library, source, compiler, include):
     expected = source.with_name("expected.txt").read_text()
     with tempfile.TemporaryDirectory() as scratch:
         program = Path(scratch) / source.stem
-        link = (library, f"-Wl,-rpath,{library.parent}")
+        link = (library, f"-Wl,-rpath,{library.parent}", "-lm")
         run(*compiler, "-DQISHDR_SHARED", "-I", include, source, *link, "-o", program)
         for setting in ({}, {"QISHDR_ISA": "baseline"}):
             printed = run(program, env=os.environ | setting)
