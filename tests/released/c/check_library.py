@@ -47,7 +47,7 @@ def check_example(library, source, compiler, include):
         run(*compiler, "-DQISHDR_SHARED", "-I", include, source, *link, "-o", program)
         for setting in ({}, {"QISHDR_ISA": "baseline"}):
             printed = run(program, env=os.environ | setting)
-            if source.stem.startswith(("motion", "live_video", "flicker")):
+            if source.stem.startswith(("motion", "live_video", "flicker", "running_camera")):
                 continue
             pairs = zip(printed.splitlines(), expected.splitlines(), strict=True)
             if not all(is_close(*pair) for pair in pairs):

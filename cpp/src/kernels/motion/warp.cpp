@@ -66,11 +66,11 @@ class CubicReader {
     return dot(down, {line(-1), line(0), line(1), line(2)});
   }
 
+  Ints is_first_;
   const Samples& samples_;
   std::ptrdiff_t stride_;
   std::int32_t first_;
   std::int32_t last_;
-  Ints is_first_;
   bool is_in_runs_;
 };
 
