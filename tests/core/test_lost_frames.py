@@ -9,7 +9,7 @@ import dask.array as da
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -178,10 +178,12 @@ def test_a_whole_stream_draws_no_warning(seed, kind):
         "cut": np.where(n < rng.integers(300), 1, 10 ** rng.uniform(-2, 2)),
         "fade": 1 - n / 300,
         "dark": abs(n - rng.integers(300)) > rng.integers(20),
-        "lamp": 1 + np.sin(rng.uniform(0.05, 1.5) * n),
+        "lamp": 1 + np.sin((pace := rng.uniform(0.05, 1.5)) * n),
         "steady": n >= 0,
     }[kind]
     exposures, run_length = [1, 0.2, 0.04][: rng.integers(2, 4)], int(rng.choice([1, 1, 3, 50]))
+    # A lamp at nearly the pace of the cycle does make the exposures seem to change places.
+    assume(kind != "lamp" or abs(pace * len(exposures) * run_length / (2 * np.pi) - 1) > 0.05)
     flux = np.multiply.outer(light, SCENE[:16] * 10 ** rng.uniform(-2, 1))
     frames = shoot(flux, IDEAL, np.repeat(exposures, run_length), seed)
     assert sum(b.frames for b in Burst(frames, exposures, run_length=run_length).brackets()) == 300
