@@ -2,11 +2,16 @@
 
 from contextlib import contextmanager
 
+import pytest
 from distributed import Client, LocalCluster
+
+from systems import ON_WINDOWS
 
 
 @contextmanager
 def two_processes():
+    if ON_WINDOWS:
+        pytest.skip("tests on a Dask cluster do not finish under Wine, for a reason not yet known")
     with (
         LocalCluster(
             n_workers=2,
