@@ -26,7 +26,8 @@ def open_capture(arguments: argparse.Namespace, *, calibrated: bool = True) -> C
 
 
 def manifest_of(inputs: Sequence[str]) -> Path | None:
-    inputs = with_each_manifest(inputs)
+    if len(inputs) == 1:
+        inputs = with_each_manifest(inputs)
     return find_manifest(Path(inputs[0])) if len(inputs) == 1 else None
 
 
