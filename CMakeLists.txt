@@ -123,6 +123,7 @@ add_library(qishdr
   cpp/src/motion/survey/survey.cpp
   cpp/src/motion/track/camera.cpp
   cpp/src/motion/track/camera_smoothing.cpp
+  cpp/src/motion/track/doubt.cpp
   cpp/src/motion/track/flow_aligner.cpp
   cpp/src/motion/track/forecast.cpp
   cpp/src/motion/track/frame_merger.cpp

@@ -135,22 +135,34 @@ def test_a_pan_far_from_the_instant_does_not_move_it(at):
     assert rms(misses(hdr, flux[at])[:, 12:-12][8:-8]) < 1.25
 
 
-@pytest.mark.parametrize(("pixels", "period"), [(0.5, 40), (0.7, 100), (0.25, 20)])
+@pytest.mark.parametrize(("pixels", "period"), [(0.5, 40), (0.7, 100), (0.25, 20), (1.4, 6)])
 def test_a_slight_sway_is_shown_where_it_is_at_the_instant(pixels, period):
     flux = moved(pixels * np.cos(2 * np.pi * (STEPS - 200) / period))
     hdr = motion.fuse(Burst(shoot(flux, IDEAL, 0.5), 0.5), IDEAL, at=2005)
     assert rms(misses(hdr, flux[2005])[INNER]) < 1.4
 
 
-def test_a_small_thing_that_swings_fast_is_not_passed_off_as_sharp():
-    y, x = np.indices(WIDE)
+@pytest.mark.parametrize(("period", "swings", "most"), [(64, 16, 2), (64, 140, 3), (240, 16, 2)])
+def test_a_small_thing_that_swings_is_not_passed_off_as_sharp(period, swings, most):
+    y, x = np.indices((64, 128))
+    ground = texture(y.shape)
     covers = [
-        np.clip(6.5 - np.hypot(x - 52 - s, y - 36), 0, 1)
-        for s in 4 * np.cos(np.arange(64) * np.pi / 32)
+        np.clip(6.5 - np.hypot(x - 36 - s, y - 30), 0, 1)
+        for s in 4 * np.cos(2 * np.pi * np.arange(period) / period)
     ]
-    flux = np.tile(np.float32([texture(WIDE) * (1 - c) + 3 * c for c in covers]), (16, 1, 1))
+    flux = np.float32([ground * (1 - c) + 3 * c for c in covers])
+    rng, dark = np.random.default_rng(0), np.exp(-0.5 * flux)
+    frames = np.concatenate([rng.random(dark.shape, "f4") > dark for _ in range(swings)])
+    hdr = motion.fuse(Burst(frames, 0.5), IDEAL)
+    assert rms(misses(hdr, flux[hdr.at % period])[24:36, 26:46]) < most
+
+
+def test_a_faint_shadow_that_crosses_a_still_texture_is_not_smeared():
+    y, x = np.indices((64, 128))
+    shadows = [np.clip(8.5 - np.hypot(x - 40 - s, y - 30), 0, 1) for s in np.linspace(-20, 20, 100)]
+    flux = np.float32(texture(y.shape) * (1 - 0.25 * np.array(shadows))).repeat(40, 0)
     hdr = motion.fuse(Burst(shoot(flux, IDEAL, 0.5), 0.5), IDEAL)
-    assert rms(misses(hdr, flux[hdr.at])[30:42, 42:62]) < 2.5
+    assert rms(misses(hdr, flux[hdr.at])[24:36, 34:46]) < 1.5
 
 
 def test_a_dark_map_lasts_through_several_rounds_of_slices():

@@ -20,28 +20,59 @@ struct PatchPixels {
   Floats cost;
 };
 
+/// The slice's values at a vector of places, and Samples::inside.
+struct Sampled {
+  Floats values;
+  Floats inside;
+};
+
+[[gnu::always_inline]] inline Floats between(const float* first, Floats across) {
+  const auto left = load<Floats>(first);
+  return left + across * (load<Floats>(first + 1) - left);
+}
+
+[[gnu::always_inline]] inline Floats between(const float* first, std::ptrdiff_t stride,
+                                             Floats across, Floats down) {
+  const Floats above = between(first, across);
+  return above + down * (between(first + stride, across) - above);
+}
+
+[[gnu::always_inline]] inline Sampled sample(const PlaneView& slice, Floats x, Floats y) {
+  const Samples samples = samples_at(slice, x, y);
+  return {linear(slice.data, slice.stride, samples), samples.inside};
+}
+
 template <class Use>
 [[gnu::always_inline]] inline void for_patch(const PlaneView& slice, const ExpectedView& expected,
                                              const Patch& patch, const Use& use) {
   constexpr float centre = (patch_side - 1) / 2.0F;
+  const std::ptrdiff_t stride = slice.stride;
   for (std::size_t column = 0; column < patch_side; column += lanes) {
-    const Floats across = to_floats(lane_numbers()) + (static_cast<float>(column) - centre);
-    Floats x = patch.x + patch.x_across * across - patch.x_down * centre;
-    Floats y = patch.y + patch.y_across * across - patch.y_down * centre;
-    std::ptrdiff_t offset = patch.offset + static_cast<std::ptrdiff_t>(column);
-    for (std::size_t row = 0; row < patch_side; ++row) {
-      const Samples samples = samples_at(slice, x, y);
-      const Floats residual =
-          load<Floats>(expected.mean + offset) - linear(slice.data, slice.stride, samples);
-      const Floats weight = load<Floats>(expected.weight + offset) * samples.inside;
+    const auto compare = [&](std::size_t row, Sampled found) {
+      const auto offset = patch.offset + std::ptrdiff_t(column) + std::ptrdiff_t(row) * stride;
+      const Floats residual = load<Floats>(expected.mean + offset) - found.values;
+      const Floats weight = load<Floats>(expected.weight + offset) * found.inside;
       const Floats square = weight * residual * residual;
       const Floats belief = outlier / (outlier + square);
       use(PatchPixels{row * patch_side + column, offset, residual, weight * belief,
-                      square * belief + unseen * (1 - samples.inside)});
-      x += patch.x_down;
-      y += patch.y_down;
-      offset += slice.stride;
+                      square * belief + unseen * (1 - found.inside)});
+    };
+    const Floats across = to_floats(lane_numbers()) + (static_cast<float>(column) - centre);
+    Floats x = patch.x + patch.x_across * across - patch.x_down * centre;
+    Floats y = patch.y + patch.y_across * across - patch.y_down * centre;
+    Run top(slice, x, y);
+    const Run bottom(slice, x + 2 * centre * patch.x_down, y + 2 * centre * patch.y_down);
+    if (top.is_whole && bottom.is_whole &&
+        bottom.offset - top.offset == std::ptrdiff_t{patch_side - 1} * stride) {
+      for (std::size_t row = 0; row < patch_side; ++row, top.offset += stride) {
+        compare(row, {between(slice.data + top.offset, stride, top.across, top.down), splat(1)});
+        top.across += patch.x_down;
+        top.down += patch.y_down - 1;
+      }
+      continue;
     }
+    for (std::size_t row = 0; row < patch_side; ++row, x += patch.x_down, y += patch.y_down)
+      compare(row, sample(slice, x, y));
   }
 }
 
@@ -50,10 +81,14 @@ template <class Use>
 void compare_row(const PlaneView& slice, const Places& places, const float* mean,
                  const float* weight, float* out) {
   for (std::size_t i = 0; i < places.size; i += lanes) {
-    const Samples samples =
-        samples_at(slice, load<Floats>(places.x + i), load<Floats>(places.y + i));
-    const Floats residual = linear(slice.data, slice.stride, samples) - load<Floats>(mean + i);
-    store(out + i, residual * samples.inside * sqrt(load<Floats>(weight + i)));
+    const auto x = load<Floats>(places.x + i);
+    const auto y = load<Floats>(places.y + i);
+    const Run run(slice, x, y);
+    const auto [values, inside] =
+        run.is_whole ? Sampled{between(slice.data + run.offset, slice.stride, run.across, run.down),
+                               splat(1)}
+                     : sample(slice, x, y);
+    store(out + i, (values - load<Floats>(mean + i)) * inside * sqrt(load<Floats>(weight + i)));
   }
 }
 

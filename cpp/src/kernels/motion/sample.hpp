@@ -16,9 +16,12 @@ inline Ints lane_numbers() {
 inline bool all_lanes(Ints condition) { return lane_mask(condition) == (1U << lanes) - 1; }
 
 inline float total(Floats values) {
-  float sum = 0;
-  for (std::size_t i = 0; i < lanes; ++i) sum += values[i];
-  return sum;
+  using Four = float __attribute__((vector_size(16)));
+  Four parts[lanes / 4];
+  store(parts, values);
+  if constexpr (lanes == 8) parts[0] += parts[lanes / 4 - 1];
+  parts[0] += __builtin_shufflevector(parts[0], parts[0], 2, 3, 2, 3);
+  return parts[0][0] + parts[0][1];
 }
 
 struct Samples {
@@ -47,6 +50,29 @@ struct Samples {
   store(found.offsets, offsets);
   return found;
 }
+
+/// The usual case of a vector of places, which needs far less work.
+struct Run {
+  [[gnu::always_inline]] Run(const PlaneView& plane, Floats x, Floats y) {
+    const std::int32_t column = __builtin_convertvector(x, Ints)[0];
+    const std::int32_t row = __builtin_convertvector(y, Ints)[0];
+    offset = std::ptrdiff_t{row} * plane.stride + column;
+    across = x - to_floats(lane_numbers()) - static_cast<float>(column);
+    down = y - static_cast<float>(row);
+    is_whole = column >= 0 && column < plane.width - std::int32_t{lanes} && row >= 0 &&
+               row < plane.height - 1 && all_lanes(is_fraction(across) & is_fraction(down));
+  }
+
+  /// Floats from 0 to 1 are ordered as their bits are, and all others lie beyond them.
+  static Ints is_fraction(Floats value) { return bits_as<Words>(value) < 0x3F800000U; }
+
+  /// Of the pixel above and to the left of the first place.
+  std::ptrdiff_t offset;
+  Floats across;
+  Floats down;
+  /// Whether the pixels lie side by side within the plane. If not, the rest means nothing.
+  bool is_whole;
+};
 
 /// Four pixels of a row, from each offset on.
 [[gnu::always_inline]] inline Columns four_pixels(const float* plane, const Samples& samples) {

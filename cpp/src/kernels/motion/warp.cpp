@@ -15,8 +15,8 @@ Columns cubic_weights(Floats place, float sharpness) {
   return {before, 1 - rise - after, rise - before, after};
 }
 
-/// The variance that a second interpolation takes away, beside what the first does.
-constexpr float second_loss = 0.5F;
+/// Noise that was interpolated before is smoother, so it loses only half as much.
+Floats noise_share(Floats weight, Floats kept) { return weight * (0.5F + 0.5F * kept); }
 
 Floats dot(const Columns& a, const Columns& b) {
   return a.a * b.a + a.b * b.b + a.c * b.c + a.d * b.d;
@@ -28,82 +28,110 @@ void add_to(float* target, Floats value, std::ptrdiff_t stride) {
   store(target, load<Floats>(target) + value);
 }
 
-/// Interpolates at a vector of places. Its pixels mostly lie side by side, or in two such runs.
-class CubicReader {
- public:
-  [[gnu::always_inline]] CubicReader(const Samples& samples, std::int32_t stride, float sharpness)
-      : across(cubic_weights(samples.across, sharpness)),
-        down(cubic_weights(samples.down, sharpness)),
-        samples_(samples),
-        stride_(stride),
-        first_(samples.offsets[0]),
-        last_(samples.offsets[lanes - 1] - std::int32_t{lanes - 1}) {
-    const Ints starts = load<Ints>(samples.offsets) - lane_numbers();
-    is_first_ = starts == first_;
-    is_in_runs_ = all_lanes(is_first_ | (starts == last_));
-  }
+/// The weights of a vector of places in the pixels round them.
+template <bool Cubic>
+struct Taps {
+  [[gnu::always_inline]] Taps(Floats x, Floats y, float sharpness)
+      : across(Cubic ? cubic_weights(x, sharpness) : Columns{{}, 1 - x, x, {}}),
+        down(Cubic ? cubic_weights(y, sharpness) : Columns{{}, 1 - y, y, {}}) {}
 
-  [[gnu::always_inline]] Floats operator()(const float* plane) const {
-    if (samples_.adjacent) return run(plane + first_);
-    if (is_in_runs_) return is_first_ ? run(plane + first_) : run(plane + last_);
+  /// The share of the variance that interpolation leaves.
+  [[nodiscard]] Floats kept() const { return dot(across, across) * dot(down, down); }
+
+  /// For pixels that lie side by side, from `start` on.
+  [[gnu::always_inline]] Floats run(const float* start, std::ptrdiff_t stride) const {
     const auto line = [&](int y) {
-      return dot(across, load_rows(plane + y * stride_ - 1, samples_.offsets));
+      const float* at = start + y * stride;
+      const Floats inner = across.b * load<Floats>(at) + across.c * load<Floats>(at + 1);
+      return Cubic ? inner + across.a * load<Floats>(at - 1) + across.d * load<Floats>(at + 2)
+                   : inner;
     };
+    if constexpr (!Cubic) return down.b * line(0) + down.c * line(1);
+    __builtin_prefetch(start + 3 * stride);
     return dot(down, {line(-1), line(0), line(1), line(2)});
   }
 
   Columns across;
   Columns down;
-
- private:
-  [[gnu::always_inline]] Floats run(const float* start) const {
-    const auto line = [&](int y) {
-      const float* at = start + y * stride_;
-      return dot(across, {load<Floats>(at - 1), load<Floats>(at), load<Floats>(at + 1),
-                          load<Floats>(at + 2)});
-    };
-    __builtin_prefetch(start + 3 * stride_);
-    return dot(down, {line(-1), line(0), line(1), line(2)});
-  }
-
-  Ints is_first_;
-  const Samples& samples_;
-  std::ptrdiff_t stride_;
-  std::int32_t first_;
-  std::int32_t last_;
-  bool is_in_runs_;
 };
+
+/// Pixels that do not lie side by side mostly lie in two such runs.
+[[gnu::always_inline]] inline Floats cubic(const float* plane, std::ptrdiff_t stride,
+                                           const Samples& samples, const Taps<true>& taps) {
+  const std::int32_t first = samples.offsets[0];
+  if (samples.adjacent) return taps.run(plane + first, stride);
+  const std::int32_t last = samples.offsets[lanes - 1] - std::int32_t{lanes - 1};
+  const Ints starts = load<Ints>(samples.offsets) - lane_numbers();
+  if (all_lanes((starts == first) | (starts == last)))
+    return starts == first ? taps.run(plane + first, stride) : taps.run(plane + last, stride);
+  const auto line = [&](int y) {
+    return dot(taps.across, load_rows(plane + y * stride - 1, samples.offsets));
+  };
+  return dot(taps.down, {line(-1), line(0), line(1), line(2)});
+}
+
+template <bool Cubic>
+[[gnu::always_inline]] inline void add_counts(const WarpRow& row, std::size_t i, Floats weight,
+                                              Floats kept) {
+  const Floats variance = weight * weight * kept;
+  for (std::size_t n = 0; n < row.count_count; ++n) {
+    const WarpedCount count = row.counts[n];
+    add_to(count.count + i, count.frames * weight, row.geometry.stride);
+    if constexpr (Cubic) add_to(count.noise + i, count.frames * variance, row.geometry.stride);
+  }
+}
+
+/// The vector from pixel i on, wherever its places are.
+template <bool Cubic>
+[[gnu::noinline]] void warp_anywhere(const WarpRow& row, std::size_t i) {
+  const std::int32_t stride = row.geometry.stride;
+  const Samples samples =
+      samples_at(row.geometry, load<Floats>(row.places.x + i), load<Floats>(row.places.y + i));
+  const Floats weight = load<Floats>(row.weights + i) * samples.inside;
+  const Taps<true> taps(samples.across, samples.down, row.sharpness);
+  const Floats kept = taps.kept();
+  add_counts<Cubic>(row, i, weight, kept);
+  for (std::size_t n = 0; n < row.plane_count; ++n) {
+    const WarpedPlane plane = row.planes[n];
+    Floats value;
+    if (plane.reading == Reading::noise) {
+      value = noise_share(weight, kept) * linear(plane.source, stride, samples);
+    } else if (plane.reading == Reading::nearest) {
+      value = gather<Floats>(plane.source, samples.offsets);
+    } else {
+      value = Cubic ? cubic(plane.source, stride, samples, taps)
+                    : linear(plane.source, stride, samples);
+    }
+    add_to(plane.target + i, plane.factor * weight * value, stride);
+  }
+}
 
 /// A copy of the row is known not to change as the sums are stored.
 template <bool Cubic>
-void warp(const WarpRow row) {
-  const std::int32_t stride = row.geometry.stride;
+void warp(const WarpRow& original) {
+  const WarpRow row = original;
+  const std::ptrdiff_t stride = row.geometry.stride;
   for (std::size_t i = 0; i < row.places.size; i += lanes) {
-    if (all_lanes(load<Floats>(row.weights + i) == 0)) continue;
-    const Samples samples =
-        samples_at(row.geometry, load<Floats>(row.places.x + i), load<Floats>(row.places.y + i));
-    const Floats weight = load<Floats>(row.weights + i) * samples.inside;
-    const bool is_on_pixels = samples.adjacent && all_lanes(samples.across + samples.down == 0);
-    const CubicReader cubic(samples, stride, row.sharpness);
-    const Floats kept = dot(cubic.across, cubic.across) * dot(cubic.down, cubic.down);
-    const Floats variance = weight * weight * kept;
-    for (std::size_t n = 0; n < row.count_count; ++n) {
-      const WarpedCount count = row.counts[n];
-      add_to(count.count + i, count.frames * weight, stride);
-      if constexpr (Cubic) add_to(count.noise + i, count.frames * variance, stride);
+    const auto weight = load<Floats>(row.weights + i);
+    if (all_lanes(weight == 0)) continue;
+    const Run run(row.geometry, load<Floats>(row.places.x + i), load<Floats>(row.places.y + i));
+    if (!run.is_whole) {
+      warp_anywhere<Cubic>(original, i);
+      continue;
     }
+    const Taps<Cubic> taps(run.across, run.down, row.sharpness);
+    const Floats kept = Cubic ? taps.kept() : Floats{};
+    add_counts<Cubic>(row, i, weight, kept);
     for (std::size_t n = 0; n < row.plane_count; ++n) {
-      const WarpedPlane plane = row.planes[n];
+      const WarpedPlane& plane = row.planes[n];
+      const float* start = plane.source + run.offset;
       Floats value;
-      if (plane.reading == Reading::noise) [[unlikely]] {
-        // Noise that was interpolated before is smoother, so it loses less.
-        value = weight * (1 - second_loss * (1 - kept)) * linear(plane.source, stride, samples);
-      } else if (is_on_pixels) [[unlikely]] {
-        value = load<Floats>(plane.source + samples.offsets[0]);
-      } else if (plane.reading == Reading::nearest) [[unlikely]] {
-        value = gather<Floats>(plane.source, samples.offsets);
+      if (plane.reading == Reading::exact) [[likely]] {
+        value = taps.run(start, stride);
+      } else if (plane.reading == Reading::nearest) {
+        value = load<Floats>(start);
       } else {
-        value = Cubic ? cubic(plane.source) : linear(plane.source, stride, samples);
+        value = noise_share(weight, kept) * Taps<false>(run.across, run.down, 0).run(start, stride);
       }
       add_to(plane.target + i, plane.factor * weight * value, stride);
     }
@@ -117,16 +145,20 @@ void warp_cubic(const WarpRow& row) { warp<true>(row); }
 
 void spread_nodes(const float* nodes, std::size_t spacing, float scale, float start, float step,
                   std::size_t size, float* out) {
-  const Floats numbers = to_floats(lane_numbers());
   const float per_pixel = 1 / static_cast<float>(spacing);
   const int shift = __builtin_ctzl(spacing);
-  for (std::size_t i = 0; i < size; i += lanes) {
+  Floats numbers = to_floats(lane_numbers());
+  const Floats places[] = {(numbers + 0.5F) * per_pixel, (numbers + (lanes + 0.5F)) * per_pixel};
+  // A vector can reach past the second node, but not past the third.
+  const Floats near = scale * min(places[0], splat(1));
+  const Floats far = scale * places[0] - near;
+  for (std::size_t i = 0; i < size; i += lanes, numbers += lanes) {
     const float* node = nodes + (i >> shift);
-    const Floats place = (numbers + (static_cast<float>(i & (spacing - 1)) + 0.5F)) * per_pixel;
-    // A vector can reach past the second node, but not past the third.
-    const Floats value = node[0] + min(place, splat(1)) * (node[1] - node[0]) +
-                         max(place - 1, Floats{}) * (node[2] - node[1]);
-    store(out + i, scale * value + (start + step * (numbers + static_cast<float>(i))));
+    Floats value = start + step * numbers + scale * splat(node[0]);
+    const bool is_second = lanes < 8 && (i & (spacing - 1)) != 0;
+    value += (is_second ? scale * places[1] : near) * (splat(node[1]) - splat(node[0]));
+    if (spacing < lanes) value += far * (splat(node[2]) - splat(node[1]));
+    store(out + i, value);
   }
 }
 

@@ -1,6 +1,7 @@
 #include "motion/frames/bundles.hpp"
 
 #include <algorithm>
+#include <memory>
 
 #include "model/response.hpp"
 #include "runtime/parallel.hpp"
@@ -60,8 +61,8 @@ void BundleReader::shade(const Plane& factors) {
   }
 }
 
-void BundleReader::read(std::span<const FrameRange> ranges, std::span<Bundle> bundles,
-                        int threads) {
+void BundleReader::read(std::span<const FrameRange> ranges, std::span<Bundle> bundles, int threads,
+                        Resolution resolution) {
   const std::size_t exposures = timeline_.schedule().size();
   std::vector<Part> parts;
   for (std::size_t n = 0; n < ranges.size(); ++n) {
@@ -72,7 +73,7 @@ void BundleReader::read(std::span<const FrameRange> ranges, std::span<Bundle> bu
     bundle.sums.resize(exposures * colours_.count());
     for (std::size_t frame = ranges[n].first; frame < ranges[n].end; ++frame) {
       const std::size_t m = timeline_.exposure_of(frame);
-      if (bundle.frames[m] == 0) parts.push_back({ranges[n], m, &bundle});
+      if (bundle.frames[m] == 0) parts.push_back({ranges[n], m, &bundle, resolution});
       bundle.frames[m] += static_cast<float>(timeline_.summed(m));
     }
   }
@@ -90,16 +91,22 @@ void BundleReader::read(std::span<const FrameRange> ranges, std::span<Bundle> bu
 
 template <class Counter>
 void BundleReader::sum_parts(std::span<const Part> parts, FrameRange all, int threads) {
-  auto& counts = std::get<std::vector<std::vector<Counter>>>(counts_);
-  counts.resize(std::max(counts.size(), parts.size()));
+  // Counters that are given back at once are the next part's too, and so stay in the cache.
+  const std::size_t floats = burst_.shape.size() * sizeof(Counter) / sizeof(float) + 1;
+  const auto give = [floats](float* memory) { give_floats(memory, floats); };
+  std::vector<std::shared_ptr<float>> memory(parts.size());
   const std::size_t start = all.first;
   const std::size_t end = all.end;
   for (std::size_t first = start; first < end;) {
     const FramesView frames = read_frames(burst_, sensor_, first, end - first);
     const auto sum_part = [&](std::size_t n, int inner) {
-      if (first == start) counts[n].assign(burst_.shape.size(), 0);
-      add(frames, first, parts[n], counts[n], inner);
-      if (first + frames.frames == end) finish(parts[n], counts[n]);
+      if (first == start) memory[n].reset(take_floats(floats), give);
+      auto* counts = reinterpret_cast<Counter*>(memory[n].get());
+      if (first == start) std::uninitialized_fill_n(counts, burst_.shape.size(), 0);
+      add(frames, first, parts[n], counts, inner);
+      if (first + frames.frames < end) return;
+      finish(parts[n], counts);
+      memory[n].reset();
     };
     // Whole parts are shared out as far as that keeps every thread busy, and the rest are cut up.
     const std::size_t even =
@@ -112,7 +119,7 @@ void BundleReader::sum_parts(std::span<const Part> parts, FrameRange all, int th
 
 template <class Counter>
 void BundleReader::add(const FramesView& frames, std::size_t first, const Part& part,
-                       std::vector<Counter>& counts, int threads) const {
+                       Counter* counts, int threads) const {
   std::vector<std::size_t> own;
   const std::size_t end = std::min(part.range.end, first + frames.frames);
   for (std::size_t frame = std::max(part.range.first, first); frame < end; ++frame) {
@@ -125,31 +132,31 @@ void BundleReader::add(const FramesView& frames, std::size_t first, const Part& 
     while (n + count < own.size() && own[n + count] == own[n] + count * step) ++count;
     FramesView some = slice(frames, own[n], count);
     some.frame_stride *= static_cast<std::ptrdiff_t>(step);
-    check_peak(sum_frames(some, burst_.shape, counts.data(), threads), sensor_,
+    check_peak(sum_frames(some, burst_.shape, counts, threads), sensor_,
                timeline_.summed(part.exposure), burst_.first_number + first + own[n]);
   }
 }
 
 template <class Counter>
-void BundleReader::finish(const Part& part, const std::vector<Counter>& counts) const {
+void BundleReader::finish(const Part& part, const Counter* counts) const {
   Plane* planes = &part.bundle->sums[part.exposure * colours_.count()];
   const std::uint32_t scale = count_scale(sensor_);
   if (maps_ == nullptr && scale == 1) {
-    split(counts.data(), planes);
+    split(counts, planes, part.resolution);
     return;
   }
-  std::vector<float> sums(counts.begin(), counts.end());
+  std::vector<float> sums(counts, counts + burst_.shape.size());
   for (float& sum : sums) sum *= 1 / static_cast<float>(scale);
   if (!dark_corrections_.empty()) {
     dark_corrections_[part.exposure].apply(sums, part.bundle->frames[part.exposure]);
   }
   if (maps_ != nullptr)
     maps_->bad_pixels.fill_mean(Rows("sums", ImageView<float>{sums.data()}, burst_.shape), 1);
-  split(sums.data(), planes);
+  split(sums.data(), planes, part.resolution);
 }
 
 template <class Sample>
-void BundleReader::split(const Sample* image, Plane* planes) const {
+void BundleReader::split(const Sample* image, Plane* planes, Resolution resolution) const {
   for (std::size_t colour = 0; colour < colours_.count(); ++colour) {
     Plane& plane = planes[colour];
     if (plane.empty()) plane = Plane::unset(colours_.height(), colours_.width());
@@ -174,6 +181,7 @@ void BundleReader::split(const Sample* image, Plane* planes) const {
       for (const FixedPixel pixel : fixed_[colour]) plane[pixel.y][pixel.x] = pixel.filled(plane);
     }
     plane.extend();
+    if (resolution == Resolution::coarse) plane = halved(plane);
   }
 }
 

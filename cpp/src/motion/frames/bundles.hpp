@@ -3,7 +3,6 @@
 
 #include <optional>
 #include <span>
-#include <tuple>
 #include <vector>
 
 #include "calibration/pixel_maps.hpp"
@@ -38,6 +37,8 @@ struct Colours {
     return {row * shape.width + colour % 2, 2, size};
   }
 };
+
+enum class Resolution : std::uint8_t { coarse, fine };
 
 /// The sums of some frames that follow each other, in photons.
 struct Bundle {
@@ -78,8 +79,10 @@ class BundleReader {
   /// From now on, the gains are the sensor's own times `factors`, which may be empty.
   void shade(const Plane& factors);
 
-  /// `ranges` follow each other. `bundles` keeps its planes from call to call.
-  void read(std::span<const FrameRange> ranges, std::span<Bundle> bundles, int threads);
+  /// `ranges` are in order, and any gaps are read too. `bundles` keeps its planes from call to
+  /// call. Coarse sums are `halved`.
+  void read(std::span<const FrameRange> ranges, std::span<Bundle> bundles, int threads,
+            Resolution resolution = Resolution::fine);
 
  private:
   /// One exposure of one bundle.
@@ -87,18 +90,19 @@ class BundleReader {
     FrameRange range;
     std::size_t exposure;
     Bundle* bundle;
+    Resolution resolution;
   };
 
   void prepare_dark(const Sensor& sensor);
   template <class Counter>
   void sum_parts(std::span<const Part> parts, FrameRange all, int threads);
   template <class Counter>
-  void add(const FramesView& frames, std::size_t first, const Part& part,
-           std::vector<Counter>& counts, int threads) const;
+  void add(const FramesView& frames, std::size_t first, const Part& part, Counter* counts,
+           int threads) const;
   template <class Counter>
-  void finish(const Part& part, const std::vector<Counter>& counts) const;
+  void finish(const Part& part, const Counter* counts) const;
   template <class Sample>
-  void split(const Sample* image, Plane* planes) const;
+  void split(const Sample* image, Plane* planes, Resolution resolution = Resolution::fine) const;
 
   const motion::Burst& burst_;
   const Timeline& timeline_;
@@ -111,9 +115,6 @@ class BundleReader {
   std::vector<Plane> gains_;
   std::vector<Plane> shaded_;
   std::vector<std::vector<FixedPixel>> fixed_;
-  /// For each part, in both widths.
-  std::tuple<std::vector<std::vector<std::uint16_t>>, std::vector<std::vector<std::uint32_t>>>
-      counts_;
 };
 
 }  // namespace qishdr::detail

@@ -117,6 +117,10 @@ Plane& Plane::operator+=(const Plane& other) {
   return *this;
 }
 
+Plane& Plane::operator+=(Plane&& other) {
+  return empty() ? *this = std::move(other) : *this += other;
+}
+
 float total(const float* values, std::size_t size) {
   std::array<float, 8> sums = {};
   std::size_t x = 0;

@@ -50,6 +50,7 @@ class Plane {
   void add(const Plane& other, float factor);
   /// An empty plane becomes a copy.
   Plane& operator+=(const Plane& other);
+  Plane& operator+=(Plane&& other);
 
  private:
   static constexpr std::size_t margin_rows = patch_side;
@@ -67,6 +68,8 @@ class Plane {
   std::size_t stride_ = 0;
   float* values_ = nullptr;
 };
+
+inline Plane unset_like(const Plane& plane) { return Plane::unset(plane.height(), plane.width()); }
 
 /// A plane, read `step` values on from each pixel.
 struct Shifted {

@@ -1,6 +1,6 @@
 // The memory of planes. Alignment makes and drops thousands of them in a few sizes, and memory that
 // went back to the system would cost a page fault for every 4 kB each time. So up to 64 MB of it is
-// kept.
+// kept, or half as much as is in use if that is more.
 #pragma once
 
 #include <cstddef>

@@ -36,8 +36,9 @@ constexpr std::array<Scale, 5> scales = {{{1, 0.5F, 4},
                                           {0.00117F, 1.8F, 0.1F}}};
 
 /// Interpolation, and the flow's own noise, change an image as much as a shift of this many of the
-/// planes' pixels would.
-constexpr float shift_doubt = 0.3F;
+/// planes' pixels would. Frames that were hardly moved change less.
+constexpr float most_shift_doubt = 0.3F;
+constexpr float least_shift_doubt = 0.05F;
 /// A difference of this share of the light does not pay for the loss of frames.
 constexpr float light_doubt = 0.03F;
 
@@ -62,19 +63,20 @@ void add_row(const Merge& inner, const Merge& outer, std::size_t i, std::size_t 
 /// Of one of the sums of two coarse merges.
 Pair pair_of(const Merge& inner, const Merge& outer, std::size_t i, const Footage& footage) {
   const std::size_t m = i / inner.colours;
-  const Plane zeros(inner.counts[0].height(), inner.counts[0].width());
-  Pair pair = {zeros, zeros, zeros, zeros};
-  for (std::size_t y = 0; y < zeros.height(); ++y)
-    add_row(inner, outer, i, y, pair.inner[y], pair.outer[y]);
-  Plane mean = zeros;
+  const Plane& like = inner.counts[0];
+  Pair pair = {unset_like(like), unset_like(like), {}, unset_like(like)};
+  Plane mean = unset_like(like);
   for_pixels(
-      [](float& to, float& frames, float inner_sum, float inner_count, float outer_sum,
-         float outer_count) {
+      [](float& first, float& second, float& both, float& frames, float inner_sum,
+         float inner_count, float outer_sum, float outer_count) {
         const float inverse = 1 / (inner_count + outer_count + 1e-6F);
-        to = (inner_sum + outer_sum) * inverse;
+        first = inner_sum * outer_count * inverse;
+        second = outer_sum * inner_count * inverse;
+        both = (inner_sum + outer_sum) * inverse;
         frames = inner_count * outer_count * inverse;
       },
-      mean, pair.frames, inner.sums[i], inner.counts[m], outer.sums[i], outer.counts[m]);
+      pair.inner, pair.outer, mean, pair.frames, inner.sums[i], inner.counts[m], outer.sums[i],
+      outer.counts[m]);
   pair.variance = footage.responses.variances(mean, m);
   footage.pattern.adjust(pair.variance, mean, m, i % inner.colours);
   for_pixels([](float& to, float frames) { to *= frames; }, pair.variance, pair.frames);
@@ -185,8 +187,8 @@ float light_ratio(const Pair& pair) {
 }
 
 /// The squared difference at each pixel, over what may be expected of it.
-Plane squares(const Pair& pair, float ratio, std::size_t level) {
-  Plane light(pair.inner.height(), pair.inner.width());
+Plane squares(const Pair& pair, float ratio, float shift_doubt, std::size_t level) {
+  Plane light = unset_like(pair.inner);
   for_pixels([](float& to, float inner, float outer,
                 float frames) { to = 0.5F * (inner + outer) / (frames + 1e-6F); },
              light, pair.inner, pair.outer, pair.frames);
@@ -194,7 +196,7 @@ Plane squares(const Pair& pair, float ratio, std::size_t level) {
   const float shift = shift_doubt / static_cast<float>(1U << level);
   const float noise = scales[level].noise * std::max(ratio, 1.0F);
   const std::ptrdiff_t down = light.stride();
-  Plane found = light;
+  Plane found = unset_like(light);
   for_pixels(
       [=](float& to, float inner, float outer, float variance, float frames, float centre,
           float left, float right, float above, float below) {
@@ -269,7 +271,7 @@ void allow_for_edges(Plane& variance, const Plane& fine) {
 /// With zeros beyond the edges, so that no more pixels are repeated.
 Pair halved(const Pair& pair) {
   const auto small = [](const Plane& plane) {
-    Plane bare(plane.height(), plane.width());
+    Plane bare = unset_like(plane);
     for_pixels([](float& to, float from) { to = from; }, bare, plane);
     return halved(bare);
   };
@@ -284,8 +286,9 @@ float chance_excess(float values, float deviations) {
   return 1.05F * std::pow(1 - spread + deviations * std::sqrt(spread), 3.0F) - 1;
 }
 
-Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof proof,
+Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof proof, float moved,
                  int threads) {
+  const float shift = std::clamp(2 * moved, least_shift_doubt, most_shift_doubt);
   Pair pair = pair_of(inner.coarse, outer.coarse, footage, threads);
   allow_for_edges(pair.variance, inner.fine.counts[0]);
   const float ratio = footage.is_camera_still ? 1 : light_ratio(pair);
@@ -295,7 +298,7 @@ Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof
       fine_squares(inner.fine, outer.fine, pair, ratio, threads)};
   parallel_for(2, threads, [&](std::size_t task) {
     if (task == 0) {
-      found[1] = excess(squares(pair, ratio, 1), scales[1], proof);
+      found[1] = excess(squares(pair, ratio, shift, 1), scales[1], proof);
       return;
     }
     found[0] = excess(std::move(found[0]), scales[0], proof);
@@ -304,7 +307,7 @@ Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof
       small = halved(level == 2 ? pair : small);
       Scale scale = scales[level];
       scale.weight = std::min(scale.weight * boost, 1.0F);
-      found[level] = excess(squares(small, ratio, level), scale, proof);
+      found[level] = excess(squares(small, ratio, shift, level), scale, proof);
     }
   });
   if (std::ranges::all_of(found, &Plane::is_zero)) return {};

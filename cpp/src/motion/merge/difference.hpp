@@ -22,7 +22,8 @@ float chance_excess(float values, float deviations);
 /// For each coarse pixel, the squared difference of two merges, in variances of that difference
 /// over a few pixels. It is 0 where noise, interpolation or a change of all the light explains it,
 /// and the plane is empty if they do so everywhere.
-Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof proof,
+/// `moved` is the farthest that any of their frames was moved, in coarse pixels.
+Plane difference(BothSizes inner, BothSizes outer, const Footage& footage, Proof proof, float moved,
                  int threads);
 
 /// The weight of the outer merge that gives the least error, if the inner one is true. `ratio` is

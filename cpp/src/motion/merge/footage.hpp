@@ -23,6 +23,23 @@ struct Footage {
     pattern = SensorPattern(reader, timeline);
   }
 
+  /// For ranges that follow each other: their coarse sums, flattened and extended. Exposures
+  /// without frames have no planes.
+  std::vector<Bundle> read_coarse(std::span<const FrameRange> ranges, int threads) {
+    std::vector<Bundle> bundles(ranges.size());
+    reader.read(ranges, bundles, threads, Resolution::coarse);
+    if (reader.gains().empty()) return bundles;
+    const std::size_t colours = reader.colours().count();
+    const std::size_t planes = timeline.schedule().size() * colours;
+    parallel_for(bundles.size() * planes, threads, [&](std::size_t n) {
+      Bundle& bundle = bundles[n / planes];
+      const std::size_t m = n % planes / colours;
+      if (bundle.frames[m] > 0)
+        pattern.flatten(bundle.sums[n % planes], bundle.frames[m], m, n % colours);
+    });
+    return bundles;
+  }
+
   /// A fine merge with no frames.
   [[nodiscard]] Merge blank_merge() const {
     return {Merge::Kind::fine, reader.colours(), timeline.schedule().size(),

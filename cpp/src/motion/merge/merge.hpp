@@ -24,6 +24,9 @@ struct AlignedBundle {
 /// all.
 std::size_t bundles_for(FrameRange frames, float distance);
 
+/// From this value of Merge::unresolved on, edges are taken to be a little out of place.
+inline constexpr float misplaced = 0.06F;
+
 /// For each exposure and pixel, the weighted counts and the weighted number of frames.
 struct Merge {
   /// A coarse merge guides the alignment. A fine one gives the result, and also tracks its noise.

@@ -11,8 +11,14 @@ Rings::Rings(const Footage& footage, std::size_t parts, int threads, Proof proof
     : footage_(footage),
       threads_(threads),
       proof_(proof),
-      open_(parts, footage.blank_merge()),
-      refused_(footage.reader.colours().coarse_blank()) {}
+      refused_(footage.reader.colours().coarse_blank()) {
+  open_blank(parts);
+}
+
+void Rings::open_blank(std::size_t parts) {
+  open_.resize(parts);
+  parallel_for(parts, threads_, [&](std::size_t n) { open_[n] = footage_.blank_merge(); });
+}
 
 void Rings::note(std::size_t frames, std::size_t left) {
   open_frames_ += frames;
@@ -42,13 +48,13 @@ void Rings::close() {
   Merge& ring = is_whole ? open_[0] : parts;
   Merge coarse = footage_.pattern.coarsened(ring, threads_);
   if (inner_.empty()) {
-    inner_ = std::exchange(open_, std::vector(open_.size(), Merge()));
-    parallel_for(open_.size(), threads_, [&](std::size_t n) { open_[n] = footage_.blank_merge(); });
+    inner_.swap(open_);
+    open_blank(inner_.size());
     coarse_inner_ = std::move(coarse);
   } else {
     const Merge inner = is_whole ? Merge() : sum_of(inner_, threads_);
     note_difference(difference({is_whole ? inner_[0] : inner, coarse_inner_}, {ring, coarse},
-                               footage_, proof_, threads_));
+                               footage_, proof_, moved_, threads_));
     if (!worst_.empty()) turn_away(coarse);
     for (std::size_t n = 0; n < open_.size(); ++n) inner_[n].take(open_[n], threads_);
     coarse_inner_.add(coarse, threads_);

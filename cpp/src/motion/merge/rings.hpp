@@ -20,6 +20,8 @@ class Rings {
 
   /// Takes the frames of the ring that is open.
   [[nodiscard]] Merge& open(std::size_t part = 0) { return open_[part]; }
+  /// Lets smaller differences count, if no frame so far was moved farther, in coarse pixels.
+  void set_moved(float farthest) { moved_ = farthest; }
   /// Notes that the open ring has gained these frames, and closes it if that is enough. `left` more
   /// will follow.
   void note(std::size_t frames, std::size_t left);
@@ -41,6 +43,7 @@ class Rings {
   [[nodiscard]] std::size_t steady_frames() const { return steady_frames_; }
 
  private:
+  void open_blank(std::size_t parts);
   /// Judges the open ring, and starts the next.
   void close();
   void note_difference(Plane found);
@@ -50,6 +53,7 @@ class Rings {
   const Footage& footage_;
   int threads_;
   Proof proof_;
+  float moved_ = 1;
   std::vector<Merge> inner_;
   std::vector<Merge> open_;
   Merge coarse_inner_;

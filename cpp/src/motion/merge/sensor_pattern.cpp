@@ -44,16 +44,6 @@ void SensorPattern::flatten(Plane& sums, float frames, std::size_t exposure,
   sums.extend();
 }
 
-Bundle SensorPattern::coarsened(const Bundle& bundle) const {
-  Bundle coarse = {bundle.frames, std::vector<Plane>(bundle.sums.size())};
-  for (std::size_t i = 0; i < bundle.sums.size(); ++i) {
-    if (bundle.frames[i / colours_] == 0) continue;
-    coarse.sums[i] = halved(bundle.sums[i]);
-    flatten(coarse.sums[i], bundle.frames[i / colours_], i / colours_, i % colours_);
-  }
-  return coarse;
-}
-
 Merge SensorPattern::coarsened(Merge& fine, int threads) const {
   const auto small = [](Plane& plane) {
     plane.extend();

@@ -17,8 +17,6 @@ class SensorPattern {
 
   /// Turns one colour's coarse sums into those of a sensor whose gains are all 1.
   void flatten(Plane& sums, float frames, std::size_t exposure, std::size_t colour) const;
-  /// The coarse form of a bundle, flattened and extended. Exposures without frames have no planes.
-  [[nodiscard]] Bundle coarsened(const Bundle& bundle) const;
   /// The coarse form of a fine merge, flattened. It extends the planes that it reads.
   [[nodiscard]] Merge coarsened(Merge& fine, int threads) const;
   /// Turns the variance of an even sensor's frame into that of a flattened one.

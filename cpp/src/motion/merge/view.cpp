@@ -24,10 +24,15 @@ void View::add(const Affine& camera, float frames) {
   });
 }
 
-Plane View::followed(const Merge& merge, const Plane& kept) const {
+Plane View::used_share(const Merge& merge) const {
   Plane share = merge.coarse_frames();
-  for_pixels([](float& to, float all, float own) { to = followed_at(to / (all + 1e-3F), own); },
-             share, frames_, kept);
+  for_pixels([](float& to, float all) { to /= all + 1e-3F; }, share, frames_);
+  return share;
+}
+
+Plane View::followed(const Merge& merge, const Plane& kept) const {
+  Plane share = used_share(merge);
+  for_pixels([](float& to, float own) { to = followed_at(to, own); }, share, kept);
   return share;
 }
 

@@ -30,6 +30,8 @@ class View {
   [[nodiscard]] const Plane& frames() const { return frames_; }
   /// Coarse: followed_at, for a fine merge.
   [[nodiscard]] Plane followed(const Merge& merge, const Plane& kept) const;
+  /// Coarse: the share of the frames in view that a merge has used.
+  [[nodiscard]] Plane used_share(const Merge& merge) const;
 
  private:
   Plane frames_;

@@ -1,6 +1,7 @@
 #include "motion/paths/steps.hpp"
 
 #include <algorithm>
+#include <iterator>
 #include <map>
 
 #include "runtime/parallel.hpp"
@@ -36,18 +37,20 @@ void Steps::lay_out() {
 void Steps::read(int threads) {
   lay_out();
   std::vector<std::vector<float>> frames(size());
-  std::array<Bundle, 6> bundles;
-  for (std::size_t first = 0; first < size(); first += bundles.size()) {
-    const std::size_t count = std::min(bundles.size(), size() - first);
+  constexpr std::size_t batch = 6;
+  for (std::size_t first = 0; first < size(); first += batch) {
+    const std::size_t count = std::min(batch, size() - first);
     std::vector<FrameRange> ranges;
     for (const Step& step : std::span(steps_).subspan(first, count)) ranges.push_back(step.frames);
     // Only ranges that touch can be read together.
     const std::size_t together = spacing_ == 1 ? count : 1;
+    std::vector<Bundle> bundles;
     for (std::size_t i = 0; i < count; i += together) {
-      footage_.reader.read({&ranges[i], together}, {&bundles[i], together}, threads);
+      std::ranges::move(footage_.read_coarse({&ranges[i], together}, threads),
+                        std::back_inserter(bundles));
     }
     parallel_for(count, threads, [&](std::size_t i) {
-      steps_[first + i].levels[0] = total_of(footage_.pattern.coarsened(bundles[i]));
+      steps_[first + i].levels[0] = total_of(bundles[i]);
       frames[first + i] = bundles[i].frames;
     });
   }

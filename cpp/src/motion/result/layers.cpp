@@ -178,8 +178,11 @@ void write_layers(const Merge& merge, const Colours& colours, const Timeline& ti
 void widen_sigma(const Plane& unresolved, const Colours& colours, const Rows& flux,
                  const Rows& sigma, int threads) {
   constexpr double borrowed_light = 0.3;
+  // In pixels.
+  constexpr double most_shift = 0.25;
   for (std::size_t colour = 0; colour < colours.count(); ++colour) {
-    const Plane around = box_mean<4>(halved(plane_of(flux, colours, colour)));
+    const Plane light = plane_of(flux, colours, colour);
+    const Plane around = box_mean<4>(halved(light));
     parallel_for(colours.height(), threads, [&](std::size_t y) {
       const auto [first, step, size] = colours.line(colour, y);
       float* row = sigma.at<float>(size > 0 ? first : 0);
@@ -188,8 +191,12 @@ void widen_sigma(const Plane& unresolved, const Colours& colours, const Rows& fl
         if (share == 0) continue;
         const double own = row[x * step] * (1 + 2 * share);
         const double borrowed = borrowed_light * share * around[y / 2][x / 2];
-        row[x * step] =
-            static_cast<float>(std::min(std::sqrt(own * own + borrowed * borrowed), 1e30));
+        const float* at = light[y] + x;
+        const double shift = 0.5 * most_shift * std::min(share / misplaced, 1.0);
+        const double across = shift * (double{at[1]} - at[-1]);
+        const double down = shift * (double{at[light.stride()]} - at[-light.stride()]);
+        const double variance = own * own + borrowed * borrowed + across * across + down * down;
+        row[x * step] = static_cast<float>(std::min(std::sqrt(variance), 1e30));
       }
     });
   }

@@ -1,11 +1,14 @@
 #include "motion/track/flow_aligner.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "motion/merge/rings.hpp"
 #include "motion/merge/view.hpp"
+#include "motion/track/doubt.hpp"
 #include "motion/track/frame_merger.hpp"
 #include "motion/track/fronts.hpp"
 #include "motion/track/jitter.hpp"
@@ -95,12 +98,16 @@ class Aligner {
     Slice& slice = chain[n];
     slice.is_merged = true;
     longest_ = std::max(longest_, slice.length);
+    // The frames of a slice move towards the slices next to it.
+    for (std::size_t i = n - std::min<std::size_t>(n, 1); i < std::min(n + 2, chain.size()); ++i)
+      farthest_ = farthest_ < 1 ? std::max(farthest_, chain[i].flow.quantile(1)) : farthest_;
+    rings_.set_moved(farthest_);
     view_.add(slice.flow.camera, static_cast<float>(timeline_.sensor_frames(slice.range)));
-    const auto add = [&](FrameRange frames) {
+    const auto add = [&](FrameRange before, FrameRange after) {
       for (std::size_t i = 0; i < std::max<std::size_t>(plan_.parts.size(), 1); ++i) {
-        const FrameRange own = plan_.parts.empty() ? frames : frames & plan_.parts[i];
-        if (own.size() == 0 || slice.is_lost) continue;
-        merger_.add(chain, n, own, followers, slice.trust, rings_.open(i));
+        const FrameRange part = plan_.parts.empty() ? slice.range : plan_.parts[i];
+        if (slice.is_lost) continue;
+        merger_.add(chain, n, std::array{before & part, after & part}, followers, rings_.open(i));
       }
     };
     // The anchor holds the first few rings. With many photons, fewer of them tell as much.
@@ -114,8 +121,7 @@ class Aligner {
     FrameRange within = {nested.back().end, nested.back().end};
     for (; !nested.empty(); nested.pop_back()) {
       const FrameRange range = nested.back();
-      add({range.first, within.first});
-      add({within.end, range.end});
+      add({range.first, within.first}, {within.end, range.end});
       const std::size_t added = range.size() - std::exchange(within, range).size();
       done_ += added;
       rings_.note(added, timeline_.size() - done_);
@@ -151,6 +157,7 @@ class Aligner {
       found.merge = sum_of(found.parts, threads_);
     }
     found.followed = view_.followed(found.merge, rings_.kept_share());
+    doubt_rims(view_.used_share(found.merge), found.merge.unresolved);
     found.slice_frames = fronts_.length();
     found.longest_slice = longest_;
     found.origin_error = origin_error_;
@@ -158,9 +165,13 @@ class Aligner {
     const bool has_moved =
         std::max(found.to_start.quantile(0.5), found.to_end.quantile(0.5)) > 0.1F;
     found.is_aliased = has_moved && is_too_fine(rings_.coarse());
+    Forecast forecast(rings_.coarse(), fronts_.background().implied, footage_.responses,
+                      footage_.pattern);
+    if (anchor_) {
+      forecast.prepare(*anchor_, threads_);
+      doubt_drift(*anchor_, forecast.of(*anchor_)[0], found.merge.unresolved);
+    }
     if (fronts_.length() > fronts_.period() && !footage_.is_camera_still) {
-      Forecast forecast(rings_.coarse(), fronts_.background().implied, footage_.responses,
-                        footage_.pattern);
       found.has_jitter =
           has_jitter(footage_, nearest_, plan_.at, fronts_.whole_periods(fronts_.length() / 10),
                      forecast, threads_);
@@ -174,14 +185,13 @@ class Aligner {
     const auto anchor =
         static_cast<std::size_t>(std::ranges::find_if(chain, &Slice::is_anchor) - chain.begin());
     Flow origin = flow_at(chain, anchor, timeline_.time({plan_.at, plan_.at + 1}));
-    if (chain[anchor].length > fronts_.length() && !footage_.is_camera_still) {
-      const Affine error = fronts_.error_at_instant(anchor);
-      origin.camera.add(error, 1);
-      Flow moved = origin;
-      moved.camera = error;
-      origin_error_ = std::sqrt(moved.centre().square());
-    }
+    Flow error = origin;
+    error.camera = fronts_.error_at_instant(anchor);
+    origin.camera.add(error.camera, 1);
+    origin_error_ =
+        chain[anchor].length > fronts_.length() ? std::sqrt(error.centre().square()) : 0;
     parallel_for(chain.size(), threads_, [&](std::size_t n) { chain[n].move_origin(origin); });
+    if (fronts_.is_lively()) anchor_ = chain[anchor];
     for (std::size_t n = anchor - std::min<std::size_t>(anchor, 2);
          n < std::min(anchor + 3, chain.size()); ++n) {
       Slice& kept = nearest_.emplace_back();
@@ -203,10 +213,14 @@ class Aligner {
   /// The length of the longest slices among them.
   std::size_t longest_ = 0;
   float origin_error_ = 0;
+  /// In coarse pixels: how far any frame has been moved, until that reaches 1.
+  float farthest_ = 0;
   View view_;
   FrameMerger merger_;
   /// The ranges, times and flows of the anchor and the slices next to it.
   Chain nearest_;
+  /// Kept only if the scene is lively.
+  std::optional<Slice> anchor_;
 };
 
 }  // namespace

@@ -18,8 +18,8 @@ constexpr float edge_doubt = 0.12F;
 
 /// The change with each `step`. Where noise of that variance explains it, it is drawn towards 0.
 Plane slopes(const Plane& mean, const Plane& error, std::ptrdiff_t step) {
-  Plane slope(mean.height(), mean.width());
-  Plane square = slope;
+  Plane slope = unset_like(mean);
+  Plane square = unset_like(mean);
   for_pixels(
       [](float& to, float& power, float before, float after) {
         to = 0.5F * (after - before);
@@ -35,7 +35,7 @@ Plane slopes(const Plane& mean, const Plane& error, std::ptrdiff_t step) {
 /// `noise` is the variance of the slice, and `error` that of `mean`.
 Plane weights(const Plane& mean, const Plane& noise, const Plane& error) {
   const std::ptrdiff_t down = mean.stride();
-  Plane weight(mean.height(), mean.width());
+  Plane weight = unset_like(mean);
   for_pixels(
       [](float& to, float variance, float own, float centre, float left, float right, float above,
          float below) {
@@ -69,35 +69,39 @@ Forecast::Forecast(const Merge& coarse, std::span<const Implied> implied,
       frames_(implied.size()) {}
 
 Forecast::Frame Forecast::frame(std::size_t exposure) const {
-  const Plane zeros(coarse_.counts[0].height(), coarse_.counts[0].width());
-  Frame found = {zeros, zeros, zeros};
+  const Plane& counts = coarse_.counts[exposure];
   const Implied& implied = implied_[exposure];
-  const bool is_implied = !implied.means.empty();
   const float most = responses_.lookup().tops[exposure];
-  Plane mean = zeros;
-  Plane frames = zeros;
+  Frame found;
   for (std::size_t c = 0; c < coarse_.colours; ++c) {
+    const Plane& sums = coarse_.sums[exposure * coarse_.colours + c];
+    Plane mean = unset_like(counts);
+    Plane frames = unset_like(counts);
+    // With nothing implied, the last two planes count for nothing.
+    const bool is_implied = !implied.means.empty();
     for_pixels(
-        [](float& to, float& all, float sum, float count, float other, float worth) {
-          all = count + worth + 1e-6F;
-          to = (sum + worth * other) / all;
+        [share = is_implied ? 1.0F : 0.0F](float& to, float& all, float sum, float count,
+                                           float other, float worth) {
+          all = count + share * worth + 1e-6F;
+          to = (sum + share * worth * other) / all;
         },
-        mean, frames, coarse_.sums[exposure * coarse_.colours + c], coarse_.counts[exposure],
-        is_implied ? implied.means[c] : zeros, is_implied ? implied.frames[c] : zeros);
-    found.mean.add(mean, 1);
+        mean, frames, sums, counts, is_implied ? implied.means[c] : sums,
+        is_implied ? implied.frames[c] : counts);
     // A variance from one pixel's own mean would follow its noise, and bias the weights.
     mean.extend();
     const Plane smooth = smoothed(mean);
     Plane variances = responses_.variances(smooth, exposure);
     pattern_.adjust(variances, smooth, exposure, c);
     for_pixels(
-        [most](float& total, float& error, float variance, float all) {
-          total += variance;
+        [most](float& all, float variance) {
           // A mean of few frames can be off even where they agree. With none, it can be anything.
           const float unseen = 1 + most * most * positive(1 - all);
-          error += (variance + 0.05F * unseen / (all + 1e-3F)) / all;
+          all = (variance + 0.05F * unseen / (all + 1e-3F)) / all;
         },
-        found.variance, found.error, variances, frames);
+        frames, variances);
+    found.mean += std::move(mean);
+    found.variance += std::move(variances);
+    found.error += std::move(frames);
   }
   return found;
 }
@@ -108,16 +112,21 @@ Forecast::Frame Forecast::sum_of(const Slice& slice, int threads) {
     if (frames[m] > 0 && frames_[m].mean.empty()) frames_[m] = frame(m);
   });
   Plane mean(slice.levels[0].height(), slice.levels[0].width());
-  Plane noise = mean;
-  Plane error = mean;
+  Plane error(mean.height(), mean.width());
+  Plane noise = unset_like(mean);
   // Counts are whole, so one stray count must not look like a misfit.
   noise.fill(0.02F);
   for (std::size_t m = 0; m < frames.size(); ++m) {
     if (frames[m] == 0) continue;
     const Frame& one = frames_[m];
-    mean.add(one.mean, frames[m]);
-    noise.add(one.variance, frames[m] / coarse_samples);
-    error.add(one.error, frames[m] * frames[m] / coarse_samples);
+    for_pixels(
+        [count = frames[m]](float& sum, float& variance, float& doubt, float own_mean,
+                            float own_variance, float own_error) {
+          sum += count * own_mean;
+          variance += count / coarse_samples * own_variance;
+          doubt += count * count / coarse_samples * own_error;
+        },
+        mean, noise, error, one.mean, one.variance, one.error);
   }
   for (Plane* plane : {&mean, &noise, &error}) plane->extend();
   return {std::move(mean), std::move(noise), std::move(error)};

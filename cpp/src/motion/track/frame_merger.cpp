@@ -6,27 +6,30 @@
 
 namespace qishdr::detail {
 
-void FrameMerger::add(const Chain& chain, std::size_t n, FrameRange frames,
-                      const Followers& followers, const Plane& trust, Merge& merge) {
+void FrameMerger::add(const Chain& chain, std::size_t n, std::span<const FrameRange> frames,
+                      const Followers& followers, Merge& merge) {
   const auto flow_of = [&](FrameRange bundle) { return flow_at(chain, n, timeline_.time(bundle)); };
-  Flow moved = flow_of({frames.end - 1, frames.end});
-  moved.add(flow_of({frames.first, frames.first + 1}), -1);
-  const std::size_t count = bundles_for(frames, moved.quantile(0.97));
-  // A short slice has so few bundles that rounding up leaves little blur in them.
-  const float blur = chain[n].length > usual_slice && frames.size() > count
-                         ? moved.quantile(0.5) / static_cast<float>(count)
-                         : 0;
-  for (std::size_t first = 0; first < count; first += bundles_.size()) {
-    const std::size_t size = std::min(bundles_.size(), count - first);
-    std::vector<FrameRange> ranges(size);
+  std::vector<FrameRange> ranges;
+  std::vector<float> blurs;
+  for (const FrameRange range : frames) {
+    if (range.size() == 0) continue;
+    Flow moved = flow_of({range.end - 1, range.end});
+    moved.add(flow_of({range.first, range.first + 1}), -1);
+    const std::size_t count = bundles_for(range, moved.quantile(0.97));
+    for (std::size_t i = 0; i < count; ++i) ranges.push_back(range.part(i, count));
+    // A short slice has so few bundles that rounding up leaves little blur in them.
+    const bool is_blurred = chain[n].length > usual_slice && range.size() > count;
+    blurs.resize(ranges.size(), is_blurred ? moved.quantile(0.5) / static_cast<float>(count) : 0);
+  }
+  for (std::size_t first = 0; first < ranges.size(); first += bundles_.size()) {
+    const std::size_t size = std::min(bundles_.size(), ranges.size() - first);
     std::vector<Flow> flows(size);
     std::vector<AlignedBundle> aligned(size);
     parallel_for(size, threads_, [&](std::size_t i) {
-      ranges[i] = frames.part(first + i, count);
-      flows[i] = flow_of(ranges[i]);
-      aligned[i] = {&bundles_[i], &flows[i], &trust, blur};
+      flows[i] = flow_of(ranges[first + i]);
+      aligned[i] = {&bundles_[i], &flows[i], &chain[n].trust, blurs[first + i]};
     });
-    reader_.read(ranges, bundles_, threads_);
+    reader_.read({&ranges[first], size}, bundles_, threads_);
     merge.add(aligned, followers, reader_.gains(), threads_);
   }
 }

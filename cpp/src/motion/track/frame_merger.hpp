@@ -12,15 +12,15 @@ class FrameMerger {
   FrameMerger(BundleReader& reader, const Timeline& timeline, int threads)
       : reader_(reader), timeline_(timeline), threads_(threads) {}
 
-  /// Adds `frames`, which lie in slice n of the chain, to a fine merge.
-  void add(const Chain& chain, std::size_t n, FrameRange frames, const Followers& followers,
-           const Plane& trust, Merge& merge);
+  /// Adds ranges of frames, which lie in order in slice n of the chain, to a fine merge.
+  void add(const Chain& chain, std::size_t n, std::span<const FrameRange> frames,
+           const Followers& followers, Merge& merge);
 
  private:
   BundleReader& reader_;
   const Timeline& timeline_;
   int threads_;
-  std::array<Bundle, 6> bundles_;
+  std::array<Bundle, 8> bundles_;
 };
 
 }  // namespace qishdr::detail

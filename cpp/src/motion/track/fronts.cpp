@@ -25,7 +25,6 @@ constexpr std::array<std::size_t, 2> sides = {0, 1};
 
 Fronts::Fronts(Footage& footage, const AlignmentPlan& plan, int threads)
     : footage_(footage),
-      reader_(footage.reader),
       timeline_(footage.timeline),
       responses_(footage.responses),
       pattern_(footage.pattern),
@@ -33,7 +32,7 @@ Fronts::Fronts(Footage& footage, const AlignmentPlan& plan, int threads)
       threads_(threads),
       length_(plan.slice_frames),
       period_(timeline_.period(plan.at, 2 * length_)),
-      merged_(Merge::Kind::coarse, reader_.colours(), timeline_.schedule().size(), false),
+      merged_(Merge::Kind::coarse, footage.reader.colours(), timeline_.schedule().size(), false),
       implied_(timeline_.schedule().size()),
       known_(timeline_.schedule().size()) {
   length_ = whole_periods(length_);
@@ -67,16 +66,15 @@ std::vector<std::size_t> Fronts::unknown_exposures(FrameRange range) const {
   return found;
 }
 
-Slice Fronts::slice_of(FrameRange range, std::size_t length, const Bundle& bundle) const {
-  Slice slice(range, timeline_.time(range), bundle, pattern_);
+Slice Fronts::slice_of(FrameRange range, std::size_t length, Bundle coarse) const {
+  Slice slice(range, timeline_.time(range), std::move(coarse));
   slice.length = length;
   slice.is_camera_still = footage_.is_camera_still;
   return slice;
 }
 
 Slice Fronts::read_slice(FrameRange range, std::size_t length) {
-  reader_.read({&range, 1}, bundles_, threads_);
-  return slice_of(range, length, bundles_[0]);
+  return slice_of(range, length, std::move(footage_.read_coarse({&range, 1}, threads_)[0]));
 }
 
 bool Fronts::start(std::size_t length) {
@@ -188,13 +186,14 @@ std::vector<std::size_t> Fronts::step_outwards() {
   for (const std::size_t side : sides) {
     const FrameRange range = next_range(side);
     if (range.size() == 0 || !unknown_exposures(range).empty()) continue;
-    reader_.read({&range, 1}, {&bundles_[side], 1}, threads_);
-    (side == 0 ? chain_of(side).emplace_front() : chain_of(side).emplace_back()).range = range;
+    Slice& slice = side == 0 ? chain_of(side).emplace_front() : chain_of(side).emplace_back();
+    slice.range = range;
+    slice.coarse = std::move(footage_.read_coarse({&range, 1}, threads_)[0]);
     moved.push_back(side);
   }
   parallel_for(moved.size(), threads_, [&](std::size_t n) {
     Slice& slice = outer(moved[n]);
-    slice = slice_of(slice.range, paces_[moved[n]].length(), bundles_[moved[n]]);
+    slice = slice_of(slice.range, paces_[moved[n]].length(), std::move(slice.coarse));
   });
   return moved;
 }
@@ -229,12 +228,19 @@ void Fronts::track(std::size_t most) {
 
 Affine Fronts::error_at_instant(std::size_t anchor) {
   const Chain& chain = chains_[0];
-  Merge near = merged_;
   const FrameRange slices = FrameRange{anchor, anchor + 1}.widened(1, chain.size());
+  const bool is_long = chain[anchor].length > length_;
+  // The shortest slices miss the instant only where their path bends sharply.
+  const bool is_bent = slices.size() == 3 && length_ > period_ &&
+                       frames_allowed(chain[anchor - 1], chain[anchor], chain[anchor + 1]) <
+                           1.5F * static_cast<float>(length_);
+  if (footage_.is_camera_still || !(is_long || is_bent)) return {};
+  Merge near = merged_;
   for (std::size_t n = slices.first; n < slices.end; ++n) {
     if (!chain[n].is_lost) chain[n].add_to(near, threads_);
   }
-  Slice slice = read_slice(timeline_.slice_round(plan_.at, length_), length_);
+  const std::size_t length = is_long ? length_ : whole_periods(length_ / 4);
+  Slice slice = read_slice(timeline_.slice_round(plan_.at, length), length);
   slice.flow = flow_at(chain, anchor, slice.time);
   Forecast forecast(near, implied_, responses_, pattern_);
   forecast.prepare(slice, threads_);
@@ -255,7 +261,7 @@ void Fronts::meet(std::span<const std::size_t> exposures, std::size_t side) {
       .follow(outer(side), slice, forecast.of(slice), plan_.image_frames, threads_);
   if (!slice.is_lost && mean_of(slice.trust) > least_first_trust) return;
   slice.trust.fill(1);
-  Merge first(Merge::Kind::coarse, reader_.colours(), known_.size(), false);
+  Merge first(Merge::Kind::coarse, footage_.reader.colours(), known_.size(), false);
   slice.add_to(first, threads_);
   for (const std::size_t m : exposures) reconcile(implied_[m], first, m);
 }

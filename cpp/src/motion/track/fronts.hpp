@@ -31,7 +31,7 @@ class Fronts {
   [[nodiscard]] bool is_first_round() const;
   /// Follows the motion through about `most` more slices, against a merge that grows.
   void track(std::size_t most);
-  /// How far a short slice round the instant lies from the path of the long ones, beyond its noise.
+  /// How far a shorter slice round the instant lies from the slices' path, beyond its noise.
   Affine error_at_instant(std::size_t anchor);
   Flow flow_to_edge(std::size_t side);
   /// Lets go of all but the outermost slices. `result` is the fine merge of all so far.
@@ -43,7 +43,7 @@ class Fronts {
   [[nodiscard]] Slice& outer(std::size_t side, std::size_t n = 0);
   [[nodiscard]] FrameRange next_range(std::size_t side);
   [[nodiscard]] std::vector<std::size_t> unknown_exposures(FrameRange range) const;
-  [[nodiscard]] Slice slice_of(FrameRange range, std::size_t length, const Bundle& bundle) const;
+  [[nodiscard]] Slice slice_of(FrameRange range, std::size_t length, Bundle coarse) const;
   Slice read_slice(FrameRange range, std::size_t length);
   /// Tracks the slices next to the anchor. False if the scene changes too fast for their length.
   bool start(std::size_t length);
@@ -65,8 +65,7 @@ class Fronts {
   /// Tries a side's next slice, and if it misfits, corrects what is implied for its new exposures.
   void meet(std::span<const std::size_t> exposures, std::size_t side);
 
-  const Footage& footage_;
-  BundleReader& reader_;
+  Footage& footage_;
   const Timeline& timeline_;
   const Responses& responses_;
   const SensorPattern& pattern_;
@@ -82,7 +81,6 @@ class Fronts {
   std::vector<Implied> implied_;
   std::vector<bool> known_;
   bool is_lively_ = false;
-  std::array<Bundle, 2> bundles_;
 };
 
 }  // namespace qishdr::detail

@@ -71,14 +71,13 @@ bool has_jitter(Footage& footage, const Chain& near, std::size_t at, std::size_t
   // A sharp level sees a small shift, and a coarse one a large shift in little light.
   std::array<std::vector<Evidence>, 2> evidence;
   evidence.fill(std::vector<Evidence>(ranges.size()));
-  std::array<Bundle, 2> bundles;
-  std::array<Slice, bundles.size()> slices;
-  for (std::size_t first = 0; first < ranges.size(); first += bundles.size()) {
-    const std::size_t count = std::min(bundles.size(), ranges.size() - first);
-    footage.reader.read({&ranges[first], count}, bundles, threads);
+  std::array<Slice, 2> slices;
+  for (std::size_t first = 0; first < ranges.size(); first += slices.size()) {
+    const std::size_t count = std::min(slices.size(), ranges.size() - first);
+    std::vector<Bundle> bundles = footage.read_coarse({&ranges[first], count}, threads);
     parallel_for(count, threads, [&](std::size_t i) {
       const FrameRange range = ranges[first + i];
-      slices[i] = Slice(range, timeline.time(range), bundles[i], footage.pattern);
+      slices[i] = Slice(range, timeline.time(range), std::move(bundles[i]));
       const auto is_before = [&](const Slice& one) { return one.range.end <= range.first; };
       const auto n = static_cast<std::size_t>(std::ranges::count_if(near, is_before));
       slices[i].flow = flow_at(near, n, slices[i].time);

@@ -28,10 +28,6 @@ Affine camera_at(const Chain& chain, std::size_t n, double time) {
 
 }  // namespace
 
-Slice::Slice(FrameRange frame_range, double mean_time, const Bundle& bundle,
-             const SensorPattern& pattern)
-    : Slice(frame_range, mean_time, pattern.coarsened(bundle)) {}
-
 Slice::Slice(FrameRange frame_range, double mean_time, Bundle coarse_bundle)
     : range(frame_range), length(range.size()), time(mean_time), coarse(std::move(coarse_bundle)) {
   levels.push_back(total_of(coarse));
@@ -45,7 +41,7 @@ Slice::Slice(FrameRange frame_range, double mean_time, Bundle coarse_bundle)
       evidence.push_back({static_cast<float>(row), static_cast<float>(column), {}, {}});
     }
   }
-  trust = Plane(levels[0].height(), levels[0].width());
+  trust = Plane::unset(levels[0].height(), levels[0].width());
   trust.fill(1);
   trust.extend();
 }

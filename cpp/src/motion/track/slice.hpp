@@ -14,9 +14,6 @@ inline constexpr std::size_t usual_slice = 30;
 
 struct Slice {
   Slice() = default;
-  /// `bundle` holds the sums of the frames, at the planes' own resolution.
-  Slice(FrameRange frame_range, double mean_time, const Bundle& bundle,
-        const SensorPattern& pattern);
   /// `coarse_bundle` holds coarse sums that are flattened and extended.
   Slice(FrameRange frame_range, double mean_time, Bundle coarse_bundle);
 
