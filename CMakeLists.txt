@@ -7,6 +7,7 @@ project(qishdr VERSION ${version} LANGUAGES CXX)
 option(QISHDR_OPENMP "Run kernels on several threads, if OpenMP is found" ON)
 option(QISHDR_TESTS "Build the C++ tests" OFF)
 option(QISHDR_PYTHON "Build the Python extension" OFF)
+option(QISHDR_SMALL_UNITS "Compile a folder at a time: slower at first, and quicker after a change" OFF)
 set(QISHDR_KERNEL_OPTIMISATION -O3 CACHE STRING "The flag that optimises the vector code, in any build type")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -28,29 +29,30 @@ elseif(MINGW)
   add_link_options(-static)
 endif()
 
-# Compiles each folder of a target as one unit, since headers take longer to compile than the code.
-# Tools that read the compile commands need the single files.
-function(qishdr_compile_by_folder target)
+# Headers and templates take longer to compile than the code that uses them, so a target is compiled
+# in a few large units. Tools that read the compile commands need the single files.
+function(qishdr_compile_in_units target)
   if(CMAKE_EXPORT_COMPILE_COMMANDS)
     return()
   endif()
   get_target_property(sources ${target} SOURCES)
   foreach(source ${sources})
-    cmake_path(GET source PARENT_PATH folder)
-    string(MAKE_C_IDENTIFIER "${folder}" folder)
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+    if(QISHDR_SMALL_UNITS)
+      cmake_path(GET source PARENT_PATH unit)
+      string(MAKE_C_IDENTIFIER "${unit}" unit)
+    elseif(source MATCHES "^cpp/src/(motion|video)/")
+      set(unit motion)
+    elseif(source MATCHES "^cpp/(src/)?(bindings|c_api|kernels|system)/")
+      set(unit ${CMAKE_MATCH_2})
+    else()
+      set(unit still_scenes)
+    endif()
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${unit})
   endforeach()
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 endfunction()
 
 add_library(qishdr
-  cpp/src/c_api/boundary.cpp
-  cpp/src/c_api/bursts.cpp
-  cpp/src/c_api/interruption.cpp
-  cpp/src/c_api/live_video.cpp
-  cpp/src/c_api/options.cpp
-  cpp/src/c_api/pictures.cpp
-  cpp/src/c_api/still_scenes.cpp
   cpp/src/calibration/bad_pixels.cpp
   cpp/src/calibration/calibration.cpp
   cpp/src/colour/demosaic.cpp
@@ -144,6 +146,7 @@ add_library(qishdr
   cpp/src/runtime/loop.cpp
   cpp/src/runtime/parallel.cpp
   cpp/src/runtime/recent.cpp
+  cpp/src/runtime/require.cpp
   cpp/src/runtime/strides.cpp
   cpp/src/simulate/sampler.cpp
   cpp/src/simulate/simulate.cpp
@@ -179,7 +182,18 @@ add_library(qishdr
   cpp/src/video/sliding_sums.cpp
   cpp/src/video/window_checks.cpp
   cpp/src/video/windows.cpp)
-qishdr_compile_by_folder(qishdr)
+# Python does not use the C interface.
+if(QISHDR_TESTS OR NOT QISHDR_PYTHON)
+  target_sources(qishdr PRIVATE
+    cpp/src/c_api/boundary.cpp
+    cpp/src/c_api/bursts.cpp
+    cpp/src/c_api/interruption.cpp
+    cpp/src/c_api/live_video.cpp
+    cpp/src/c_api/options.cpp
+    cpp/src/c_api/pictures.cpp
+    cpp/src/c_api/still_scenes.cpp)
+endif()
+qishdr_compile_in_units(qishdr)
 add_library(qishdr::qishdr ALIAS qishdr)
 target_compile_features(qishdr PUBLIC cxx_std_20)
 target_include_directories(qishdr PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> PRIVATE cpp/src)
@@ -207,6 +221,7 @@ function(qishdr_add_kernels isa)
     cpp/src/kernels/sum/analogue.cpp
     cpp/src/kernels/sum/counts.cpp
     cpp/src/kernels/sum/packed.cpp)
+  qishdr_compile_in_units(qishdr_${isa})
   target_include_directories(qishdr_${isa} PRIVATE cpp/src)
   target_compile_definitions(qishdr_${isa} PRIVATE QISHDR_ISA=${isa} QISHDR_ISA_NAME="${isa}")
   target_compile_options(qishdr_${isa} PRIVATE ${QISHDR_KERNEL_OPTIMISATION} -ffp-contract=fast ${ARGN})
@@ -250,7 +265,9 @@ if(QISHDR_PYTHON)
     cpp/bindings/reading.cpp
     cpp/bindings/theory.cpp
     cpp/bindings/video.cpp)
-  qishdr_compile_by_folder(_core)
+  qishdr_compile_in_units(_core)
+  # The bindings only pass their arguments on.
+  target_compile_options(_core PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE qishdr)
   install(TARGETS _core DESTINATION qishdr)

@@ -51,11 +51,11 @@ class Blend {
 };
 
 /// A square of the mosaic whose first pixel is red.
-class Patch {
+class MosaicPatch {
  public:
   using Plane = std::vector<float>;
 
-  explicit Patch(Plane samples)
+  explicit MosaicPatch(Plane samples)
       : raw_(std::move(samples)),
         across_(change_along(1)),
         down_(change_along(side)),
@@ -192,7 +192,7 @@ void demosaic(ImageView<const float> mosaic, Shape shape, Bayer pattern, ImageVi
         std::array<std::size_t, side> places = {};
         for (std::size_t x = 0; x < side; ++x)
           places[x] = reflected(left - margin + static_cast<Index>(x), shape.width);
-        Patch::Plane samples(side * side);
+        MosaicPatch::Plane samples(side * side);
         for (std::size_t y = 0; y < side; ++y) {
           const auto* row = source.at<const float>(
               reflected(top - margin + static_cast<Index>(y), shape.height) * shape.width);
@@ -203,7 +203,7 @@ void demosaic(ImageView<const float> mosaic, Shape shape, Bayer pattern, ImageVi
             samples[y * side + x] = value;
           }
         }
-        const Patch patch(std::move(samples));
+        const MosaicPatch patch(std::move(samples));
         for (Index y = std::max<Index>(top, 0); y < std::min(top + core, height); ++y) {
           auto* row = target.at<float>(static_cast<std::size_t>(y * width * 3));
           for (Index x = std::max<Index>(left, 0); x < std::min(left + core, width); ++x) {

@@ -30,8 +30,7 @@ InterruptScope::~InterruptScope() { interrupt_check = previous_; }
 
 namespace detail {
 
-Loop::Loop(std::size_t count, const std::function<void(std::size_t)>& task)
-    : count_(count), task_(task), outer_(present_loop) {}
+Loop::Loop(std::size_t count, IndexTask task) : count_(count), task_(task), outer_(present_loop) {}
 
 void Loop::work() noexcept {
   const Loop* before = std::exchange(present_loop, this);

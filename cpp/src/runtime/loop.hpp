@@ -6,7 +6,8 @@
 #include <chrono>
 #include <cstddef>
 #include <exception>
-#include <functional>
+
+#include "runtime/task.hpp"
 
 namespace qishdr::detail {
 
@@ -14,7 +15,7 @@ class Loop {
  public:
   static constexpr auto poll_interval = std::chrono::milliseconds(50);
 
-  Loop(std::size_t count, const std::function<void(std::size_t)>& task);
+  Loop(std::size_t count, IndexTask task);
 
   /// Takes tasks until none is left, or one has failed.
   void work() noexcept;
@@ -36,7 +37,7 @@ class Loop {
   void fail() noexcept;
 
   std::size_t count_;
-  const std::function<void(std::size_t)>& task_;
+  IndexTask task_;
   const Loop* outer_;
   std::atomic<std::size_t> next_ = 0;
   std::atomic<bool> failed_ = false;

@@ -63,7 +63,7 @@ int resolve_threads(int threads) {
   return threads == 0 || !has_openmp() ? default_threads() : threads;
 }
 
-void parallel_for(std::size_t count, int threads, const std::function<void(std::size_t)>& task) {
+void parallel_for(std::size_t count, int threads, IndexTask task) {
   const int team = resolve_threads(threads);
   Loop loop(count, task);
   if (team == 1 || count <= 1 || is_in_callers_region()) {
@@ -74,8 +74,7 @@ void parallel_for(std::size_t count, int threads, const std::function<void(std::
   loop.rethrow();
 }
 
-void parallel_ranges(std::size_t count, std::size_t grain, int threads,
-                     const std::function<void(std::size_t, std::size_t)>& task) {
+void parallel_ranges(std::size_t count, std::size_t grain, int threads, RangeTask task) {
   parallel_for((count + grain - 1) / grain, threads,
                [&](std::size_t i) { task(i * grain, std::min(count, (i + 1) * grain)); });
 }
@@ -85,8 +84,7 @@ SpareThreads::SpareThreads(int threads)
 
 SpareThreads::~SpareThreads() { spare_threads = before_; }
 
-void share_out(std::size_t count, std::size_t grain,
-               const std::function<void(std::size_t, std::size_t)>& task) {
+void share_out(std::size_t count, std::size_t grain, RangeTask task) {
   const int team = Crew::present_team() > 0 ? 1 + Crew::idle_threads() : spare_threads;
   const std::size_t parts = std::min(count / grain, static_cast<std::size_t>(team));
   if (parts < 2) {

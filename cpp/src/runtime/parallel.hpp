@@ -2,7 +2,8 @@
 #pragma once
 
 #include <cstddef>
-#include <functional>
+
+#include "runtime/task.hpp"
 
 namespace qishdr::detail {
 
@@ -11,11 +12,10 @@ int resolve_threads(int threads);
 
 /// Runs task(0) ... task(count - 1) in any order. After the first exception no task starts, and
 /// the exception is rethrown on the calling thread.
-void parallel_for(std::size_t count, int threads, const std::function<void(std::size_t)>& task);
+void parallel_for(std::size_t count, int threads, IndexTask task);
 
 /// Runs task(begin, end) over [0, count) in ranges of `grain`.
-void parallel_ranges(std::size_t count, std::size_t grain, int threads,
-                     const std::function<void(std::size_t, std::size_t)>& task);
+void parallel_ranges(std::size_t count, std::size_t grain, int threads, RangeTask task);
 
 /// While it lives, share_out may use that many threads on this one's behalf.
 class SpareThreads {
@@ -31,8 +31,7 @@ class SpareThreads {
 
 /// Runs task(begin, end) over [0, count): in ranges of at least `grain` if spare threads are idle,
 /// and otherwise in one.
-void share_out(std::size_t count, std::size_t grain,
-               const std::function<void(std::size_t, std::size_t)>& task);
+void share_out(std::size_t count, std::size_t grain, RangeTask task);
 
 /// Runs the tasks side by side.
 template <class... Tasks>

@@ -35,8 +35,7 @@ Rows::Rows(const char* name, const void* data, std::ptrdiff_t stride, std::size_
           name, " is not aligned to its ", item_size, "-byte items");
 }
 
-void for_each_span(Shape shape, bool dense, int threads,
-                   const std::function<void(std::size_t, std::size_t)>& task) {
+void for_each_span(Shape shape, bool dense, int threads, RangeTask task) {
   // Large spans keep threads off each other's pages; small images still need several.
   const std::size_t grain = std::clamp<std::size_t>(shape.size() / 16384, 4, 128) * 1024;
   const std::size_t line = dense ? shape.size() : shape.row_size();

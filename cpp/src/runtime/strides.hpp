@@ -3,9 +3,9 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 
 #include "qishdr/views.hpp"
+#include "runtime/task.hpp"
 
 namespace qishdr::detail {
 
@@ -50,7 +50,6 @@ class Rows {
 };
 
 /// Covers an image in parallel with task(first index, size). Unless `dense`, no span crosses a row.
-void for_each_span(Shape shape, bool dense, int threads,
-                   const std::function<void(std::size_t, std::size_t)>& task);
+void for_each_span(Shape shape, bool dense, int threads, RangeTask task);
 
 }  // namespace qishdr::detail

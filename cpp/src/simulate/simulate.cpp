@@ -16,7 +16,7 @@ using namespace detail;
 
 namespace {
 
-using Tile = std::array<std::uint32_t, draw_tile>;
+using SimulatedTile = std::array<std::uint32_t, draw_tile>;
 
 SamplerModel checked_model(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
                            std::uint64_t seed) {
@@ -110,7 +110,7 @@ void simulate_packed(const Sensor& sensor, std::span<const double> flux, Shape s
     const std::size_t pixels = std::min(span, shape.width - x);
     const std::size_t first = (row * shape.width + x) * shape.channels;
     Sampler sampler(model, flux.subspan(first, pixels * shape.channels), first);
-    Tile values = {};
+    SimulatedTile values = {};
     for (std::size_t frame = 0; frame < exposure.frames; ++frame) {
       if (frame % 256 == 255 && stop_requested()) return;
       sampler.draw(values.data());
@@ -129,7 +129,7 @@ std::uint32_t simulate_sum(const Sensor& sensor, std::span<const double> flux, E
   parallel_ranges(flux.size(), draw_tile, threads, [&](std::size_t begin, std::size_t end) {
     constexpr std::uint64_t batch = 1024;
     Sampler sampler(model, flux.subspan(begin, end - begin), begin);
-    Tile sums = {};
+    SimulatedTile sums = {};
     std::uint32_t highest = 0;
     for (std::uint64_t done = 0; done < exposure.frames && !stop_requested(); done += batch) {
       highest =

@@ -19,7 +19,7 @@ namespace qishdr::detail {
 namespace {
 
 /// A piece is lost if this share of it does not fit, as beyond a cut.
-constexpr float most_misfit = 0.6F;
+constexpr float most_piece_misfit = 0.6F;
 
 /// The sums that the merge would hold if every pixel had used all the frames.
 Bundle as_bundle(const Merge& coarse, const Timeline& timeline) {
@@ -45,7 +45,7 @@ void match(Slice& slice, const std::vector<Expected>& expected, std::size_t imag
   matcher.follow_nodes(true);
   regroup(slice);
   const Plane left = residuals(slice, expected[0], {});
-  slice.is_lost = misfit_share(left) > most_misfit;
+  slice.is_lost = misfit_share(left) > most_piece_misfit;
   if (slice.is_lost) {
     slice.flow = guess;
   } else {

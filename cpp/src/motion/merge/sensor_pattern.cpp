@@ -8,7 +8,7 @@
 namespace qishdr::detail {
 namespace {
 
-constexpr float least_gain = 1e-3F;
+constexpr float least_pixel_gain = 1e-3F;
 
 }  // namespace
 
@@ -31,7 +31,7 @@ float SensorPattern::flattened(float mean, float gain, std::size_t exposure) con
   const MeanCurve& curve = *curves_[exposure];
   if (gain == 1 || mean >= curve.top()) return mean;
   const double dark = dark_thetas_[exposure];
-  const double light = (curve.theta_at(mean) - dark) / std::max(gain, least_gain);
+  const double light = (curve.theta_at(mean) - dark) / std::max(gain, least_pixel_gain);
   return static_cast<float>(curve.mean_at(dark + light));
 }
 
@@ -83,8 +83,8 @@ void SensorPattern::adjust(Plane& variance, const Plane& mean, std::size_t expos
                variance, mean, dark_noise_[exposure * colours_ + colour]);
   }
   if (gains_.empty()) return;
-  for_pixels([](float& to, float gain) { to /= std::clamp(gain, least_gain, 1.0F); }, variance,
-             gains_[colour]);
+  for_pixels([](float& to, float gain) { to /= std::clamp(gain, least_pixel_gain, 1.0F); },
+             variance, gains_[colour]);
 }
 
 }  // namespace qishdr::detail
