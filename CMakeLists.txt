@@ -45,7 +45,7 @@ function(qishdr_compile_in_units target)
     elseif(source MATCHES "^cpp/(src/)?(bindings|c_api|kernels|system)/")
       set(unit ${CMAKE_MATCH_2})
     else()
-      set(unit still_scenes)
+      set(unit others)
     endif()
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${unit})
   endforeach()
@@ -201,6 +201,11 @@ set_target_properties(qishdr PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${P
 target_compile_definitions(qishdr PRIVATE QISHDR_VERSION="${PROJECT_VERSION}")
 if(BUILD_SHARED_LIBS)
   target_compile_definitions(qishdr PUBLIC QISHDR_SHARED)
+  if(MINGW)
+    # Other compilers make their import library from this list, and take the DLL's name from its name.
+    set_target_properties(qishdr PROPERTIES PREFIX "")
+    target_link_options(qishdr PRIVATE "LINKER:--output-def,${PROJECT_BINARY_DIR}/qishdr.def")
+  endif()
 endif()
 
 # Compiles the kernels into the namespace `isa`; further arguments are compiler flags.

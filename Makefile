@@ -5,20 +5,25 @@ PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
 SOURCES := CMakeLists.txt $(shell find cpp python -name __pycache__ -prune -o -print)
 CPP_FILES := $(shell find cpp tests bench -name '*.[ch]pp' -o -name '*.[ch]')
 
-.PHONY: demo test test-windows bench paper quality motion record-release lint format clean
+.PHONY: demo test check test-windows wheels bench paper quality motion record-release lint format clean
 .PRECIOUS: .venv/.extra-%
 
 demo: .venv/.installed
 	.venv/bin/qishdr demo
 
-test: .venv/.extra-test build/cpp/build.ninja
+test: .venv/.extra-test
 	-$(PIP) --only-binary :all: $$(grep photoncube bench/peers.txt)
-	.venv/bin/cmake --build build/cpp
-	.venv/bin/ctest --test-dir build/cpp --output-on-failure
-	.venv/bin/pytest -q -n 2
+	.venv/bin/cmake --build build/python
+	.venv/bin/ctest --test-dir build/python --output-on-failure
+	.venv/bin/pytest -q -n 2 $(ARGS)
 
-test-windows: .venv/.tools
+check: test lint
+
+test-windows: .venv/.extra-test
 	.ci/windows $(ARGS)
+
+wheels: .venv/.tools
+	.ci/wheels
 
 bench: .venv/.extra-bench
 	-$(MAKE) -k build/release-0.1.0 build/release-0.2.0
@@ -54,7 +59,12 @@ lint: .venv/.extra-lint
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/mypy --platform win32
+	.venv/bin/mypy --platform darwin
 	.venv/bin/clang-format --dry-run --Werror $(CPP_FILES)
+	.venv/bin/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	for system in linux windows macos; do \
+	  .venv/bin/cibuildwheel --print-build-identifiers --platform $$system || exit; done
 	.ci/tidy
 
 format: .venv/.extra-lint
@@ -63,14 +73,17 @@ format: .venv/.extra-lint
 	.venv/bin/clang-format -i $(CPP_FILES)
 
 clean:
-	rm -rf .venv build
+	rm -rf .venv build dist
 
 .venv/.tools:
 	$(PYTHON) -m venv .venv
-	$(PIP) cmake ninja 'scikit-build-core>=0.11' 'pybind11>=3.0'
+	$(PIP) 'pip>=24' cmake ninja 'scikit-build-core>=0.11' 'pybind11>=3.0'
 	touch $@
 
-INSTALL := $(PIP) --no-build-isolation --config-settings=build-dir=build/python
+# The C++ tests are built later in the same folder, on the same library.
+INSTALL := .venv/bin/python .ci/progress.py .venv/bin/python -m pip install --verbose \
+  --disable-pip-version-check --no-build-isolation -Cbuild-dir=build/python -Cbuild.targets=_core \
+  -Ccmake.define.QISHDR_TESTS=ON $(if $(SMALL_UNITS),-Ccmake.define.QISHDR_SMALL_UNITS=$(SMALL_UNITS))
 
 .venv/.installed: .venv/.tools pyproject.toml $(SOURCES)
 	$(INSTALL) .
@@ -79,6 +92,3 @@ INSTALL := $(PIP) --no-build-isolation --config-settings=build-dir=build/python
 .venv/.extra-%: .venv/.tools pyproject.toml $(SOURCES)
 	$(INSTALL) '.[$*]'
 	touch $@ .venv/.installed
-
-build/cpp/build.ninja: .venv/.tools
-	.venv/bin/cmake -S . -B build/cpp -G Ninja -DQISHDR_TESTS=ON

@@ -2,6 +2,10 @@ cmake_minimum_required(VERSION 3.21)
 project(qishdr_examples LANGUAGES C CXX)
 
 enable_testing()
+if(MINGW)
+  # The programs then need none of the compiler's DLLs.
+  add_link_options(-static)
+endif()
 set(QISHDR_SOURCE "" CACHE PATH "A qishdr checkout to build in place of the installed package")
 if(QISHDR_SOURCE)
   add_subdirectory(${QISHDR_SOURCE} qishdr)

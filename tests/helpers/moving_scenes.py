@@ -1,5 +1,7 @@
 """Small moving scenes whose true flux is known at every instant. Noise comes from NumPy."""
 
+from functools import cache
+
 import numpy as np
 
 from qishdr import Sensor
@@ -9,19 +11,23 @@ ONE_BIT = Sensor(bits=1, read_noise=0.25)
 INNER = np.s_[8:-8, 8:-8]
 
 
-def turned(radians):
-    """Wine lacks the exponential of a complex number."""
-    return np.cos(radians) + 1j * np.sin(radians)
+@cache
+def waves(seed):
+    rng = np.random.default_rng(seed)
+    return *rng.normal(0, 0.35, (2, 24, 1)), rng.uniform(0, 2 * np.pi, (24, 1))
 
 
 def texture(shape, x=0.0, y=0.0, seed=0):
     """Waves about a flux of 1, moved by `x` and `y` pixels with no interpolation."""
-    rng = np.random.default_rng(seed)
-    across, down = rng.normal(0, 0.35, (2, 24, 1))
-    phase = rng.uniform(0, 2 * np.pi, (24, 1))
-    rows = turned(down * (np.arange(shape[0]) - y) + phase)
-    columns = turned(across * (np.arange(shape[1]) - x))
-    return np.exp(0.2 * np.einsum("wy,wx->yx", rows, columns).real)
+    across, down, phase = waves(seed)
+    rows = down * (np.arange(shape[0]) - y) + phase
+    columns = across * (np.arange(shape[1]) - x)
+    return np.exp(0.2 * (np.cos(rows).T @ np.cos(columns) - np.sin(rows).T @ np.sin(columns)))
+
+
+def turned(radians):
+    """Wine lacks the exponential of a complex number."""
+    return np.cos(radians) + 1j * np.sin(radians)
 
 
 def panned(shape=(48, 64), frames=180, pixels=10.0):
@@ -35,7 +41,7 @@ def electrons(flux, sensor, exposures, seed=0):
     rng = np.random.default_rng(seed)
     seconds = np.resize(exposures, len(flux)).reshape(-1, *[1] * (flux.ndim - 1))
     photons = rng.poisson((flux + sensor.dark_current) * seconds)
-    return photons + rng.normal(0, sensor.read_noise, flux.shape)
+    return photons + (rng.normal(0, sensor.read_noise, flux.shape) if sensor.read_noise else 0.0)
 
 
 def shoot(flux, sensor=ONE_BIT, exposures=1.0, seed=0):

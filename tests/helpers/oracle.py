@@ -1,32 +1,40 @@
 """Independent references: the model's definition in mpmath, and Algorithm 1 with no tables."""
 
+from functools import cache, lru_cache
+
 import mpmath
 import numpy as np
 
 from qishdr import theory
 
 
+@cache
+def chance_below(step, read_noise, threshold):
+    """That the output is less than `step` above the number of electrons."""
+    gap = mpmath.mpf(step - 1) + threshold
+    return mpmath.ncdf(gap / read_noise) if read_noise else int(gap > 0)
+
+
+@lru_cache(4096)
+def moments_given(k, max_count, read_noise, threshold):
+    """The mean output of k electrons, and its mean square."""
+
+    def below(y):
+        return int(y > 0) if y <= 0 or y > max_count else chance_below(y - k, read_noise, threshold)
+
+    reach = int(22 * read_noise + threshold) + 2
+    first, last = (min(max(y, 0), max_count) for y in (k - reach, k + reach))
+    chances = [(y, below(y + 1) - below(y)) for y in range(first, last + 1)]
+    return sum(y * p for y, p in chances), sum(y * y * p for y, p in chances)
+
+
 def exact_moments(theta, max_count, read_noise, threshold=0.5):
     """Sum over every number of electrons and every output that matters, at 90 digits."""
     with mpmath.workdps(90):
         theta = mpmath.mpf(theta)
-        reach = int(22 * read_noise + threshold) + 2
-        cdf = {}
-
-        def below(y, k):
-            """P(output < y | k electrons)"""
-            if y <= 0 or y > max_count:
-                return int(y > 0)
-            if y - k not in cdf:
-                gap = mpmath.mpf(y - k - 1) + threshold
-                cdf[y - k] = mpmath.ncdf(gap / read_noise) if read_noise else int(gap > 0)
-            return cdf[y - k]
 
         def given(k):
-            ends = (min(max(y, 0), max_count) for y in (k - reach, k + reach))
-            outputs = range(next(ends), next(ends) + 1)
-            chances = [(y, below(y + 1, k) - below(y, k)) for y in outputs]
-            return sum(y * p for y, p in chances), sum(y * y * p for y, p in chances)
+            return moments_given(k, max_count, read_noise, threshold)
 
         spread = int(21 * mpmath.sqrt(theta)) + 80
         low = max(int(theta) - spread, 0)

@@ -9,13 +9,13 @@ import sys
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import outputs
 import qishdr
 import stored
 import surface
+from stored import differences
 
 TESTS = Path(__file__).parents[1]
 RELEASES = sorted(path.parent for path in TESTS.glob("released/*/surface.json"))
@@ -23,17 +23,6 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: pat
 each_release_with_outputs = pytest.mark.parametrize(
     "release", [path for path in RELEASES if path.name != "0.1.0"], ids=lambda path: path.name
 )
-
-
-def differences(expected, found):
-    def same(a, b):
-        if np.asarray(a).dtype.kind != "f":
-            return a == b
-        # Instruction sets and compilers round differently.
-        near_zero = 1e-6 * np.max(a, initial=0)
-        return np.shape(a) == np.shape(b) and np.allclose(b, a, rtol=1e-4, atol=near_zero)
-
-    return [name for name in expected if name not in found or not same(expected[name], found[name])]
 
 
 def test_the_releases_are_recorded():

@@ -216,3 +216,14 @@ def flattened(value, name=""):
     else:
         return {name: json.loads(json.dumps(value))}
     return {k: v for n, part in parts.items() for k, v in flattened(part, f"{name}/{n}").items()}
+
+
+def differences(expected, found):
+    def same(a, b):
+        if np.asarray(a).dtype.kind != "f":
+            return a == b
+        # Instruction sets and compilers round differently.
+        near_zero = 1e-6 * np.max(a, initial=0)
+        return np.shape(a) == np.shape(b) and np.allclose(b, a, rtol=1e-4, atol=near_zero)
+
+    return [name for name in expected if name not in found or not same(expected[name], found[name])]

@@ -191,7 +191,8 @@ Statistics Response::at(double theta) const {
     offset_sum += p * offset;
   };
   const auto matters = [&](double p) {
-    return p * max_count() > 1e-14 * std::min({sum.deficit, sum.slope, sum.variance});
+    // A subnormal chance would be slow, and rounding would keep it from ever reaching 0.
+    return p > 1e-290 && p * max_count() > 1e-14 * std::min({sum.deficit, sum.slope, sum.variance});
   };
 
   // Past 1e6 every probability that counts has underflowed, and the products would overflow.
@@ -209,7 +210,7 @@ Statistics Response::at(double theta) const {
     for (std::size_t k = mode + 1;; ++k) {
       p *= theta / static_cast<double>(k);
       add(given_[std::min(k, last)], p);
-      if (!matters(p) && p <= 1e-14 * sum.rise) break;
+      if (!matters(p) && p <= std::max(1e-14 * sum.rise, 1e-300)) break;
     }
   }
   sum.variance = std::max(sum.variance - offset_sum * offset_sum, 0.0);
