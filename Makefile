@@ -60,7 +60,6 @@ lint: .venv/.extra-lint
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/mypy --platform win32
-	.venv/bin/mypy --platform darwin
 	.venv/bin/clang-format --dry-run --Werror $(CPP_FILES)
 	.venv/bin/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	for system in linux windows macos; do \

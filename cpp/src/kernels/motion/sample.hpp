@@ -66,10 +66,10 @@ struct Run {
   /// Floats from 0 to 1 are ordered as their bits are, and all others lie beyond them.
   static Ints is_fraction(Floats value) { return bits_as<Words>(value) < 0x3F800000U; }
 
-  /// Of the pixel above and to the left of the first place.
-  std::ptrdiff_t offset;
   Floats across;
   Floats down;
+  /// Of the pixel above and to the left of the first place.
+  std::ptrdiff_t offset;
   /// Whether the pixels lie side by side within the plane. If not, the rest means nothing.
   bool is_whole;
 };

@@ -39,8 +39,8 @@ FixedLight::FixedLight(Footage& footage, int threads) {
   reader.read({&all, 1}, bundles, threads);
   for (std::size_t i = 0; i < bundles[0].sums.size(); ++i) {
     const Plane& sums = bundles[0].sums[i];
-    const float frames = bundles[0].frames[i / colours.count()];
-    for (const FixedPixel pixel : fixed[i % colours.count()]) {
+    const float frames = bundles[0].frames[i / fixed.size()];
+    for (const FixedPixel pixel : fixed[i % fixed.size()]) {
       excesses_.push_back({i, pixel, (sums[pixel.y][pixel.x] - pixel.filled(sums)) / frames});
     }
   }

@@ -135,7 +135,7 @@ std::optional<Survey> survey(Footage& footage, std::size_t at, int threads) {
     for (const Region& region : regions) area += region.area();
     if (float(area) > most_changed * float(colours.height() * colours.width())) return std::nullopt;
   }
-  if (change.changed.empty()) return std::nullopt;
+  if (change.telling.empty()) return std::nullopt;
   if (!regions.empty() && !can_be_cropped(footage, change, regions)) return std::nullopt;
   return Survey{std::move(regions), std::move(change.all)};
 }
