@@ -76,7 +76,7 @@ clean:
 
 .venv/.tools:
 	$(PYTHON) -m venv .venv
-	$(PIP) 'pip>=24' cmake ninja 'scikit-build-core>=0.11' 'pybind11>=3.0'
+	$(PIP) 'pip>=24' cmake ninja 'scikit-build-core>=0.12' 'pybind11>=3.0'
 	touch $@
 
 # The C++ tests are built later in the same folder, on the same library.

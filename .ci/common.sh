@@ -9,7 +9,7 @@ build_wheel() {
   [ -e "$tools/ready" ] || (
     unset _PYTHON_HOST_PLATFORM
     "$1" -m venv --without-pip "$tools"
-    pip --python "$tools/bin/python" install --quiet 'scikit-build-core>=0.11' 'pybind11>=3.0'
+    pip --python "$tools/bin/python" install --quiet 'scikit-build-core>=0.12' 'pybind11>=3.0'
     touch "$tools/ready"
   )
   pip --python "$tools/bin/python" wheel --quiet --no-deps --no-build-isolation --wheel-dir "$4" \

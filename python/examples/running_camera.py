@@ -37,7 +37,8 @@ def run_camera(
 ) -> None:
     is_in_time = True
     for n in range(chunks):
-        time.sleep(max(start + (n + 1) * CHUNK_FRAMES / rate - time.perf_counter(), 0))
+        if (wait := start + (n + 1) * CHUNK_FRAMES / rate - time.perf_counter()) > 0:
+            time.sleep(wait)
         if out.full() and is_in_time:
             print(f"fell behind at frame {n * CHUNK_FRAMES}: the queue is full")
             is_in_time = False

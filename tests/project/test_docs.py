@@ -21,7 +21,8 @@ def test_docstring_examples():
     names = ["qishdr", *(m.name for m in pkgutil.walk_packages(qishdr.__path__, "qishdr."))]
     modules = [importlib.import_module(name) for name in names if "__main__" not in name]
     usual = {"np": np, **{name: getattr(qishdr, name) for name in qishdr.__all__}}
-    results = [doctest.testmod(module, extraglobs=usual) for module in modules]
+    found = (doctest.DocTestFinder().find(module, extraglobs=usual) for module in modules)
+    results = [doctest.DocTestRunner().run(one) for some in found for one in some if one.examples]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
 
