@@ -4,6 +4,7 @@ import gzip
 import io
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +136,15 @@ def test_tile_compression(codec):
         unit = fits.CompImageHDU(frames, compression_type=codec, tile_shape=tile)
         write("a.fits.fz", fits.PrimaryHDU(), unit)
         expect(frames, "a.fits.fz")
+
+
+def test_threads_do_not_disturb_each_others_hcompress():
+    frames = np.random.default_rng(0).integers(0, 1000, (12, 256, 256), np.int16)
+    unit = fits.CompImageHDU(frames, compression_type="HCOMPRESS_1", tile_shape=(1, 256, 256))
+    write("a.fits.fz", fits.PrimaryHDU(), unit)
+    with ThreadPoolExecutor(4) as pool:
+        for bracket in pool.map(lambda _: read_bracket("a.fits.fz", "1ms"), range(8)):
+            assert (bracket.counts == frames.sum(0)).all()
 
 
 def test_dithered_tiles_match_astropy():

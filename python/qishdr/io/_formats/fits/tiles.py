@@ -7,6 +7,8 @@ row for each row of pixels. So it is given a small file each time, with only the
 import io
 import math
 import re
+import threading
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,8 @@ _ITEM_BYTES = {"L": 1, "B": 1, "A": 1, "I": 2, "J": 4, "K": 8, "E": 4, "D": 8}
 _DESCRIPTOR_TYPES = {"P": ">u4", "Q": ">u8"}
 #: The length of the standard's table of random numbers for dithering.
 _DITHER_PERIOD = 10_000
+#: That decoder keeps its state in static variables, and astropy calls it without the GIL.
+_HCOMPRESS_LOCK = threading.Lock()
 
 
 class Tiles:
@@ -30,6 +34,7 @@ class Tiles:
 
     def __init__(self, header: Any, offset: int, shape: tuple[int, ...]) -> None:
         self._cards: str = header.tostring()
+        self._is_hcompressed = header.get("ZCMPTYPE") == "HCOMPRESS_1"
         self._offset, self._shape = offset, shape
         self._row_type, self._heap_item_bytes = _columns(header)
         tile = _tile_shape(header, shape)
@@ -49,7 +54,9 @@ class Tiles:
         """The stored numbers."""
         depth, start, stop = self.slab_shape[0], index[0].start, index[0].stop
         slabs = range(start // depth, math.ceil(stop / depth))
-        stored = _decode(self._excerpt(source, slabs)).reshape(-1, *self._shape[1:])
+        excerpt = self._excerpt(source, slabs)
+        with _HCOMPRESS_LOCK if self._is_hcompressed else nullcontext():
+            stored = _decode(excerpt).reshape(-1, *self._shape[1:])
         return stored[start % depth : stop - slabs.start * depth, *index[1:]]
 
     def _excerpt(self, source: Source, slabs: range) -> bytes:
