@@ -112,6 +112,7 @@ void add_regions(const Plane& changed, const Colours& colours, std::vector<Regio
 
 bool can_be_cropped(const Footage& footage, const Change& change, std::span<const Region> regions) {
   Plane telling = change.telling;
+  if (telling.empty()) return false;
   for (const Region& region : regions) {
     if (!Crop::is_possible(footage, region)) return false;
     for (std::size_t y = region.top; y < region.bottom; y += tile_side) {
@@ -135,7 +136,7 @@ std::optional<Survey> survey(Footage& footage, std::size_t at, int threads) {
     for (const Region& region : regions) area += region.area();
     if (float(area) > most_changed * float(colours.height() * colours.width())) return std::nullopt;
   }
-  if (change.telling.empty()) return std::nullopt;
+  if (change.changed.empty()) return std::nullopt;
   if (!regions.empty() && !can_be_cropped(footage, change, regions)) return std::nullopt;
   return Survey{std::move(regions), std::move(change.all)};
 }
