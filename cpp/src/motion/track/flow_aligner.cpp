@@ -99,14 +99,15 @@ class Aligner {
     slice.is_merged = true;
     longest_ = std::max(longest_, slice.length);
     // The frames of a slice move towards the slices next to it.
-    for (std::size_t i = n - std::min<std::size_t>(n, 1); i < std::min(n + 2, chain.size()); ++i)
-      farthest_ = farthest_ < 1 ? std::max(farthest_, chain[i].flow.quantile(1)) : farthest_;
+    const FrameRange near = FrameRange{n, n + 1}.widened(1, chain.size());
+    for (std::size_t i = near.first; i < near.end && farthest_ < 1; ++i)
+      farthest_ = std::max(farthest_, chain[i].flow.quantile(1));
     rings_.set_moved(farthest_);
     view_.add(slice.flow.camera, static_cast<float>(timeline_.sensor_frames(slice.range)));
     const auto add = [&](FrameRange before, FrameRange after) {
+      if (slice.is_lost) return;
       for (std::size_t i = 0; i < std::max<std::size_t>(plan_.parts.size(), 1); ++i) {
         const FrameRange part = plan_.parts.empty() ? slice.range : plan_.parts[i];
-        if (slice.is_lost) continue;
         merger_.add(chain, n, std::array{before & part, after & part}, followers, rings_.open(i));
       }
     };
