@@ -108,7 +108,7 @@ class Joiner {
       view.add(slice.flow.camera,
                share_of(slice, window) * static_cast<float>(footage_.timeline.sensor_frames()));
     }
-    if (has_gaps(view.followed(joined, rings.kept_share()), rings.steady_frames()))
+    if (has_gaps(followed_from(view.used_share(joined), rings.kept_share()), rings.steady_frames()))
       return std::nullopt;
     return joined;
   }

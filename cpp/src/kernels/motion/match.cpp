@@ -26,17 +26,6 @@ struct Sampled {
   Floats inside;
 };
 
-[[gnu::always_inline]] inline Floats between(const float* first, Floats across) {
-  const auto left = load<Floats>(first);
-  return left + across * (load<Floats>(first + 1) - left);
-}
-
-[[gnu::always_inline]] inline Floats between(const float* first, std::ptrdiff_t stride,
-                                             Floats across, Floats down) {
-  const Floats above = between(first, across);
-  return above + down * (between(first + stride, across) - above);
-}
-
 [[gnu::always_inline]] inline Sampled sample(const PlaneView& slice, Floats x, Floats y) {
   const Samples samples = samples_at(slice, x, y);
   return {linear(slice.data, slice.stride, samples), samples.inside};
@@ -65,7 +54,7 @@ template <class Use>
     if (top.is_whole && bottom.is_whole &&
         bottom.offset - top.offset == std::ptrdiff_t{patch_side - 1} * stride) {
       for (std::size_t row = 0; row < patch_side; ++row, top.offset += stride) {
-        compare(row, {between(slice.data + top.offset, stride, top.across, top.down), splat(1)});
+        compare(row, {linear(slice.data + top.offset, stride, top.across, top.down), splat(1)});
         top.across += patch.x_down;
         top.down += patch.y_down - 1;
       }
@@ -85,9 +74,9 @@ void compare_row(const PlaneView& slice, const Places& places, const float* mean
     const auto y = load<Floats>(places.y + i);
     const Run run(slice, x, y);
     const auto [values, inside] =
-        run.is_whole ? Sampled{between(slice.data + run.offset, slice.stride, run.across, run.down),
-                               splat(1)}
-                     : sample(slice, x, y);
+        run.is_whole
+            ? Sampled{linear(slice.data + run.offset, slice.stride, run.across, run.down), splat(1)}
+            : sample(slice, x, y);
     store(out + i, (values - load<Floats>(mean + i)) * inside * sqrt(load<Floats>(weight + i)));
   }
 }

@@ -74,21 +74,28 @@ struct Run {
   bool is_whole;
 };
 
-/// Four pixels of a row, from each offset on.
-[[gnu::always_inline]] inline Columns four_pixels(const float* plane, const Samples& samples) {
-  if (!samples.adjacent) return load_rows(plane, samples.offsets);
-  const float* first = plane + samples.offsets[0];
-  return {load<Floats>(first), load<Floats>(first + 1), load<Floats>(first + 2),
-          load<Floats>(first + 3)};
+/// Between the two pixels above each place and the two below it.
+[[gnu::always_inline]] inline Floats linear(const Columns& corners, Floats across, Floats down) {
+  const Floats above = corners.a + across * (corners.b - corners.a);
+  return above + down * (corners.c + across * (corners.d - corners.c) - above);
+}
+
+/// For pixels that lie side by side, from `first` on.
+[[gnu::always_inline]] inline Floats linear(const float* first, std::ptrdiff_t stride,
+                                            Floats across, Floats down) {
+  const float* below = first + stride;
+  return linear(
+      {load<Floats>(first), load<Floats>(first + 1), load<Floats>(below), load<Floats>(below + 1)},
+      across, down);
 }
 
 [[gnu::always_inline]] inline Floats linear(const float* plane, std::int32_t stride,
                                             const Samples& samples) {
-  const Columns above = four_pixels(plane, samples);
-  const Columns below = four_pixels(plane + stride, samples);
-  const Floats left = above.a + samples.down * (below.a - above.a);
-  const Floats right = above.b + samples.down * (below.b - above.b);
-  return left + samples.across * (right - left);
+  if (samples.adjacent)
+    return linear(plane + samples.offsets[0], stride, samples.across, samples.down);
+  const Columns above = load_rows(plane, samples.offsets);
+  const Columns below = load_rows(plane + stride, samples.offsets);
+  return linear({above.a, above.b, below.a, below.b}, samples.across, samples.down);
 }
 
 }  // namespace qishdr::detail::QISHDR_ISA

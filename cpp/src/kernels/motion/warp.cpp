@@ -29,11 +29,9 @@ void add_to(float* target, Floats value, std::ptrdiff_t stride) {
 }
 
 /// The weights of a vector of places in the pixels round them.
-template <bool Cubic>
 struct Taps {
   [[gnu::always_inline]] Taps(Floats x, Floats y, float sharpness)
-      : across(Cubic ? cubic_weights(x, sharpness) : Columns{{}, 1 - x, x, {}}),
-        down(Cubic ? cubic_weights(y, sharpness) : Columns{{}, 1 - y, y, {}}) {}
+      : across(cubic_weights(x, sharpness)), down(cubic_weights(y, sharpness)) {}
 
   /// The share of the variance that interpolation leaves.
   [[nodiscard]] Floats kept() const { return dot(across, across) * dot(down, down); }
@@ -43,10 +41,8 @@ struct Taps {
     const auto line = [&](int y) {
       const float* at = start + y * stride;
       const Floats inner = across.b * load<Floats>(at) + across.c * load<Floats>(at + 1);
-      return Cubic ? inner + across.a * load<Floats>(at - 1) + across.d * load<Floats>(at + 2)
-                   : inner;
+      return inner + across.a * load<Floats>(at - 1) + across.d * load<Floats>(at + 2);
     };
-    if constexpr (!Cubic) return down.b * line(0) + down.c * line(1);
     __builtin_prefetch(start + 3 * stride);
     return dot(down, {line(-1), line(0), line(1), line(2)});
   }
@@ -57,7 +53,7 @@ struct Taps {
 
 /// Pixels that do not lie side by side mostly lie in two such runs.
 [[gnu::always_inline]] inline Floats cubic(const float* plane, std::ptrdiff_t stride,
-                                           const Samples& samples, const Taps<true>& taps) {
+                                           const Samples& samples, const Taps& taps) {
   const std::int32_t first = samples.offsets[0];
   if (samples.adjacent) return taps.run(plane + first, stride);
   const std::int32_t last = samples.offsets[lanes - 1] - std::int32_t{lanes - 1};
@@ -88,7 +84,7 @@ template <bool Cubic>
   const Samples samples =
       samples_at(row.geometry, load<Floats>(row.places.x + i), load<Floats>(row.places.y + i));
   const Floats weight = load<Floats>(row.weights + i) * samples.inside;
-  const Taps<true> taps(samples.across, samples.down, row.sharpness);
+  const Taps taps(samples.across, samples.down, row.sharpness);
   const Floats kept = taps.kept();
   add_counts<Cubic>(row, i, weight, kept);
   for (std::size_t n = 0; n < row.plane_count; ++n) {
@@ -119,7 +115,7 @@ void warp(const WarpRow& original) {
       warp_anywhere<Cubic>(original, i);
       continue;
     }
-    const Taps<Cubic> taps(run.across, run.down, row.sharpness);
+    const Taps taps(run.across, run.down, row.sharpness);
     const Floats kept = Cubic ? taps.kept() : Floats{};
     add_counts<Cubic>(row, i, weight, kept);
     for (std::size_t n = 0; n < row.plane_count; ++n) {
@@ -127,11 +123,11 @@ void warp(const WarpRow& original) {
       const float* start = plane.source + run.offset;
       Floats value;
       if (plane.reading == Reading::exact) [[likely]] {
-        value = taps.run(start, stride);
+        value = Cubic ? taps.run(start, stride) : linear(start, stride, run.across, run.down);
       } else if (plane.reading == Reading::nearest) {
         value = load<Floats>(start);
       } else {
-        value = noise_share(weight, kept) * Taps<false>(run.across, run.down, 0).run(start, stride);
+        value = noise_share(weight, kept) * linear(start, stride, run.across, run.down);
       }
       add_to(plane.target + i, plane.factor * weight * value, stride);
     }

@@ -30,10 +30,9 @@ Plane View::used_share(const Merge& merge) const {
   return share;
 }
 
-Plane View::followed(const Merge& merge, const Plane& kept) const {
-  Plane share = used_share(merge);
-  for_pixels([](float& to, float own) { to = followed_at(to, own); }, share, kept);
-  return share;
+Plane followed_from(Plane used, const Plane& kept) {
+  for_pixels([](float& to, float own) { to = followed_at(to, own); }, used, kept);
+  return used;
 }
 
 }  // namespace qishdr::detail

@@ -11,6 +11,8 @@ namespace qishdr::detail {
 /// had it in view, and `kept` the share that the rings let it keep. What a passing object hides for
 /// half of the time counts as followed.
 inline float followed_at(float used, float kept) { return smaller(used / 0.4F, kept / 0.6F); }
+/// The same for each pixel.
+Plane followed_from(Plane used, const Plane& kept);
 
 /// Whether a coarse plane is below `level` in that share of an image of 256 x 384. In a larger
 /// image a smaller share is enough, and in a smaller one it takes more.
@@ -28,8 +30,6 @@ class View {
   void add(const Affine& camera, float frames);
   /// Coarse: those frames.
   [[nodiscard]] const Plane& frames() const { return frames_; }
-  /// Coarse: followed_at, for a fine merge.
-  [[nodiscard]] Plane followed(const Merge& merge, const Plane& kept) const;
   /// Coarse: the share of the frames in view that a merge has used.
   [[nodiscard]] Plane used_share(const Merge& merge) const;
 

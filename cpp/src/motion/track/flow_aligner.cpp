@@ -157,8 +157,9 @@ class Aligner {
     } else {
       found.merge = sum_of(found.parts, threads_);
     }
-    found.followed = view_.followed(found.merge, rings_.kept_share());
-    doubt_rims(view_.used_share(found.merge), found.merge.unresolved);
+    Plane used = view_.used_share(found.merge);
+    doubt_rims(used, found.merge.unresolved);
+    found.followed = followed_from(std::move(used), rings_.kept_share());
     found.slice_frames = fronts_.length();
     found.longest_slice = longest_;
     found.origin_error = origin_error_;
