@@ -1,5 +1,20 @@
-# Shared by the scripts that build wheels. They run at the top of a checkout, after `make .venv/.tools`.
+# Shared by the scripts here. They run at the top of a checkout, after `make .venv/.tools`.
 export PATH="$PWD/.venv/bin:$PATH" PIP_DISABLE_PIP_VERSION_CHECK=1
+
+# unit_source NAME: prints a file that includes the sources of one of the build's large units.
+unit_source() {
+  local folders
+  case "$1" in
+    motion) folders=(cpp/src/{motion,video}) ;;
+    bindings) folders=(cpp/bindings) ;;
+    others) mapfile -t folders < <(printf '%s\n' cpp/src/* | grep -vE '/(c_api|kernels|motion|video)$') ;;
+    *) folders=("cpp/src/$1") ;;
+  esac
+  find "${folders[@]}" -name '*.cpp' | sort |
+    sed "s|.*|#include \"$PWD/&\"  // NOLINT(bugprone-suspicious-include)|"
+}
+
+python_headers() { python -m pybind11 --includes | sed 's/-I\//-isystem \//g'; }
 
 # build_wheel PYTHON SOURCE BUILD OUTPUT [PIP OPTIONS]
 # The tools stay in one place, so that a second build in BUILD compiles only what has changed.
