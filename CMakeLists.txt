@@ -69,6 +69,7 @@ add_library(qishdr
   cpp/src/fuse/fusion.cpp
   cpp/src/fuse/inspection.cpp
   cpp/src/fuse/ratio.cpp
+  cpp/src/fuse/uneven_fusion.cpp
   cpp/src/light/fit.cpp
   cpp/src/light/groups.cpp
   cpp/src/light/model.cpp
@@ -78,12 +79,15 @@ add_library(qishdr
   cpp/src/likelihood/intervals.cpp
   cpp/src/likelihood/likelihood.cpp
   cpp/src/likelihood/misfit.cpp
+  cpp/src/model/class_counters.cpp
   cpp/src/model/dead_time.cpp
+  cpp/src/model/noise_classes.cpp
   cpp/src/model/response.cpp
   cpp/src/model/schedule.cpp
   cpp/src/model/sensor.cpp
   cpp/src/model/soft_counter.cpp
   cpp/src/model/statistics.cpp
+  cpp/src/model/steps.cpp
   cpp/src/model/sum_quantiles.cpp
   cpp/src/motion/aligner.cpp
   cpp/src/motion/frames/bundles.cpp
@@ -92,6 +96,7 @@ add_library(qishdr
   cpp/src/motion/frames/fixed_pixels.cpp
   cpp/src/motion/frames/loss_watch.cpp
   cpp/src/motion/frames/mean_curve.cpp
+  cpp/src/motion/frames/noise_correction.cpp
   cpp/src/motion/frames/responses.cpp
   cpp/src/motion/frames/timeline.cpp
   cpp/src/motion/image/flow.cpp
@@ -140,6 +145,9 @@ add_library(qishdr
   cpp/src/motion/track/slice.cpp
   cpp/src/motion/track/tracker.cpp
   cpp/src/motion/track/trust.cpp
+  cpp/src/noise/binning.cpp
+  cpp/src/noise/curves.cpp
+  cpp/src/noise/pattern.cpp
   cpp/src/runtime/cpu_quota.cpp
   cpp/src/runtime/crew.cpp
   cpp/src/runtime/dispatch.cpp

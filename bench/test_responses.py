@@ -1,5 +1,6 @@
 """Soft counts beside rounding, and a dead time beside the ordinary sensor."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import qishdr
 import workloads
+from noisy_camera import long_tailed, shoot
 from qishdr import Bracket, Sensor, accumulate, fuse
 from race import Peer
 
@@ -35,6 +37,38 @@ def test_soft_sums(race, kind):
             1.5,
         ),
     )
+
+
+@pytest.mark.parametrize("exposures", [0, 1, 3])
+def test_map_of_read_noise(race, exposures):
+    sensor, shape = Sensor(bits=8, read_noise=0.3, counting="soft"), (512, 512)
+    rng, noise = np.random.default_rng(0), long_tailed(shape)
+    camera = {"gain": rng.normal(9.3, 0.1, shape), "offset": rng.normal(200, 2, shape)}
+    light, maps = workloads.scene(*shape), qishdr.Calibration(read_noise=noise)
+    times = [1e-3, 1e-4, 1e-5][: exposures or 1]
+    stacks = [np.tile(shoot(light * t, noise, 20, **camera), (50, 1, 1)) for t in times]
+
+    def summing(own, m=0):
+        return accumulate(stacks[m], times[m], sensor=sensor, calibration=own, **camera)
+
+    def fusing(own):
+        brackets = [summing(own, m) for m in range(exposures)]
+        return lambda: [fuse(brackets, sensor, calibration=own) for _ in range(10)]
+
+    def beside(work, own, other):
+        race.run(
+            f"{work} with a map of read noise",
+            own,
+            Peer("maps of gain and offset alone", [other], "of its time", 1.5),
+        )
+
+    if exposures == 0:
+        beside(
+            "Soft counts of 1,000 frames of 512×512", lambda: summing(maps), lambda: summing(None)
+        )
+        return
+    with warnings.catch_warnings(action="ignore", category=qishdr.ExposureWarning):
+        beside(f"Fuse {exposures} × 512×512 ten times", fusing(maps), fusing(None))
 
 
 @pytest.mark.parametrize("method", ["snr", "mle"])

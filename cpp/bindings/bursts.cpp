@@ -104,9 +104,11 @@ void bind_bursts(py::module_& module) {
            })
       .def("fit_light",
            [](HeldBurst& self, const Sensor& sensor, const std::optional<Dense<float>>& dark,
-              const std::optional<Dense<std::uint8_t>>& bad, int threads) {
+              const std::optional<Dense<std::uint8_t>>& bad,
+              const std::optional<Dense<float>>& noise, int threads) {
              const motion::Burst burst = self.burst();
-             const detail::LightMaps maps = {map_of(dark, burst.shape), map_of(bad, burst.shape)};
+             const detail::LightMaps maps = {map_of(dark, burst.shape), map_of(bad, burst.shape),
+                                             map_of(noise, burst.shape)};
              const LightFit found =
                  released([&] { return detail::fit_light(burst, sensor, maps, threads); });
              return py::make_tuple(array_of(found.levels), static_cast<int>(found.fault),

@@ -57,6 +57,7 @@ struct HeldAnalogue {
   qishdr::Analogue analogue;
   std::optional<Dense<float>> gains;
   std::optional<Dense<float>> offsets;
+  std::optional<Dense<float>> noise;
 
   [[nodiscard]] qishdr::Analogue for_frames(qishdr::Shape shape) const {
     const auto data = [&](const std::optional<Dense<float>>& map) -> const float* {
@@ -68,6 +69,7 @@ struct HeldAnalogue {
     qishdr::Analogue found = analogue;
     found.gain_map = data(gains);
     found.offset_map = data(offsets);
+    found.read_noise_map = data(noise);
     return found;
   }
 };

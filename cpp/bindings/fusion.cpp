@@ -3,6 +3,7 @@
 #include "calls.hpp"
 #include "fuse/conflict.hpp"
 #include "fuse/ratio.hpp"
+#include "noise/binning.hpp"
 #include "qishdr/colour.hpp"
 
 using namespace qishdr;
@@ -38,10 +39,14 @@ void bind_processing(py::module_& module) {
   using Map = std::optional<Dense<float>>;
   py::class_<Calibration>(module, "Calibration")
       .def(py::init([](const py::array& model, const Map& dark, const Map& gain,
-                       const std::optional<Dense<std::uint8_t>>& bad, bool mosaic) {
+                       const std::optional<Dense<std::uint8_t>>& bad, const Map& noise,
+                       const HeldAnalogue* rounded_from, bool mosaic) {
         const Shape shape = shape_of(model);
         const CalibrationMaps maps = {map_view(dark, shape), map_view(gain, shape),
-                                      map_view(bad, shape)};
+                                      map_view(bad, shape), map_view(noise, shape),
+                                      rounded_from != nullptr
+                                          ? std::optional(rounded_from->for_frames(shape))
+                                          : std::nullopt};
         return released([&] { return Calibration(shape, maps, mosaic); });
       }))
       .def_property_readonly("reach", &Calibration::reach);
@@ -49,6 +54,23 @@ void bind_processing(py::module_& module) {
       .def(py::init([](bool mosaic, std::optional<Calibration> calibration) {
         return Processing{.mosaic = mosaic, .calibration = std::move(calibration)};
       }));
+  py::class_<detail::BinnedNoise>(module, "BinnedNoise")
+      .def(py::init([](const Calibration& jots, std::size_t blocks, std::size_t members,
+                       const Sensor& sensor, int threads) {
+        return released([&] {
+          return detail::BinnedNoise({.calibration = jots}, {blocks, members}, sensor, threads);
+        });
+      }))
+      .def("read_noise",
+           [](const detail::BinnedNoise& self) {
+             return Dense<float>(std::ssize(self.read_noise()), self.read_noise().data());
+           })
+      .def("translated", [](const detail::BinnedNoise& self, const Dense<std::uint32_t>& sums,
+                            std::uint64_t frames, int threads) {
+        Dense<std::uint32_t> out(sums.size(), sums.data());
+        released([&] { self.translate(output(out), frames, threads); });
+        return out;
+      });
   module.def("demosaic", [](const Dense<float>& mosaic, std::uint8_t pattern,
                             std::array<float, 3> white_balance, int threads) {
     const Shape shape = shape_of(mosaic);

@@ -19,10 +19,11 @@ void bind_accumulator(py::module_& module) {
   using Map = std::optional<Dense<float>>;
   py::class_<HeldAnalogue>(module, "Analogue")
       .def(py::init([](double gain, double offset, std::uint32_t max_count, double soft_read_noise,
-                       Map gains, Map offsets) {
-        const Analogue analogue = {gain, offset, max_count, soft_read_noise};
+                       Map gains, Map offsets, Map noise, bool whole_floats) {
+        const Analogue analogue = {gain,    offset,  max_count, soft_read_noise,
+                                   nullptr, nullptr, nullptr,   whole_floats};
         validate(analogue);
-        return HeldAnalogue{analogue, std::move(gains), std::move(offsets)};
+        return HeldAnalogue{analogue, std::move(gains), std::move(offsets), std::move(noise)};
       }));
   py::class_<Accumulator>(module, "Accumulator")
       .def(py::init([](std::size_t height, std::size_t width, std::size_t channels) {
@@ -69,38 +70,44 @@ void bind_accumulator(py::module_& module) {
 
 template <class Sample>
 py::array simulated_frames(const Sensor& sensor, const Dense<double>& flux, Exposure exposure,
-                           std::uint64_t seed, int threads) {
+                           std::uint64_t seed, int threads, const Dense<float>& noise) {
   Dense<Sample> out({static_cast<py::ssize_t>(exposure.frames), flux.size()});
-  released([&] { simulate(sensor, input(flux), exposure, seed, output(out), threads); });
+  released(
+      [&] { simulate(sensor, input(flux), exposure, seed, output(out), threads, input(noise)); });
   return out;
 }
 
 void bind_simulation(py::module_& module) {
   module.def("simulate", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
-                            std::uint64_t frames, std::uint64_t seed, int threads) {
+                            std::uint64_t frames, std::uint64_t seed, int threads,
+                            const Dense<float>& noise) {
     auto run =
         sensor.max_count > 255 ? simulated_frames<std::uint16_t> : simulated_frames<std::uint8_t>;
     if (sensor.counting == Counting::soft) run = simulated_frames<float>;
-    return run(sensor, flux, {seconds, frames}, seed, threads);
+    return run(sensor, flux, {seconds, frames}, seed, threads, noise);
   });
-  module.def("simulate_packed", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
-                                   std::uint64_t frames, std::uint64_t seed, int threads) {
-    const Shape shape = shape_of(flux);
-    Dense<std::uint8_t> out(
-        {std::size_t{frames}, shape.height, (shape.width + 7) / 8, shape.channels});
-    released([&] {
-      simulate_packed(sensor, input(flux), shape, {seconds, frames}, seed, output(out), threads);
-    });
-    return out;
-  });
-  module.def("simulate_sum", [](const Sensor& sensor, const Dense<double>& flux, double seconds,
-                                std::uint64_t frames, std::uint64_t seed, int threads) {
-    Dense<std::uint32_t> out(flux.size());
-    const std::uint32_t peak = released([&] {
-      return simulate_sum(sensor, input(flux), {seconds, frames}, seed, output(out), threads);
-    });
-    return std::pair(out, peak);
-  });
+  module.def("simulate_packed",
+             [](const Sensor& sensor, const Dense<double>& flux, double seconds,
+                std::uint64_t frames, std::uint64_t seed, int threads, const Dense<float>& noise) {
+               const Shape shape = shape_of(flux);
+               Dense<std::uint8_t> out(
+                   {std::size_t{frames}, shape.height, (shape.width + 7) / 8, shape.channels});
+               released([&] {
+                 simulate_packed(sensor, input(flux), shape, {seconds, frames}, seed, output(out),
+                                 threads, input(noise));
+               });
+               return out;
+             });
+  module.def("simulate_sum",
+             [](const Sensor& sensor, const Dense<double>& flux, double seconds,
+                std::uint64_t frames, std::uint64_t seed, int threads, const Dense<float>& noise) {
+               Dense<std::uint32_t> out(flux.size());
+               const std::uint32_t peak = released([&] {
+                 return simulate_sum(sensor, input(flux), {seconds, frames}, seed, output(out),
+                                     threads, input(noise));
+               });
+               return std::pair(out, peak);
+             });
 }
 
 }  // namespace

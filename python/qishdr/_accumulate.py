@@ -7,7 +7,8 @@ from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
-from ._bracket import Bracket, counted
+from ._bracket import Bracket
+from ._calibration import Calibration
 from ._colour import mosaics
 from ._frames import chunks
 from ._frames.analogue import Analogue
@@ -16,7 +17,6 @@ from ._frames.encoding import Encoding
 from ._frames.series import Packing
 from ._sensor import Sensor
 from ._validation import checks, durations
-from ._validation.checks import Counts
 
 
 class Accumulator:
@@ -41,12 +41,13 @@ class Accumulator:
         offset: ArrayLike = 0,
         max_count: int | None = None,
         sensor: Sensor | None = None,
+        calibration: Calibration | None = None,
         bayer: mosaics.Pattern | None = None,
         threads: int | None = None,
     ) -> None:
         self._exposure = durations.seconds(exposure)
         encoding = Encoding.of_arrays(
-            packed, width, bit_order, gain, offset, max_count, sensor, bayer
+            packed, width, bit_order, gain, offset, max_count, sensor, bayer, calibration
         )
         self._counter = Counter(encoding, checks.threads(threads))
         self._lock = threading.Lock()
@@ -65,6 +66,7 @@ class Accumulator:
                 "_bayer": counter.encoding.bayer,
                 "_threads": counter.threads,
                 "_shape": counter.shape,
+                "_is_whole": counter.is_whole,
                 "_sums": counter.sums and counter.sums.__getstate__(),
             }
 
@@ -77,6 +79,7 @@ class Accumulator:
             Encoding(packing, analogue, bayer=state["_bayer"]), state["_threads"]
         )
         self._counter.shape = state["_shape"]
+        self._counter.is_whole = state.get("_is_whole", False)
         self._counter.sums = restored(sums) if isinstance(sums, tuple) else sums
         self._exposure, self._lock = state["_exposure"], threading.Lock()
 
@@ -102,12 +105,7 @@ class Accumulator:
     def bracket(self) -> Bracket:
         """The sum so far. Later frames do not change it."""
         with self._lock:
-            return self._bracket(self._counter.counts.copy())
-
-    def _bracket(self, counts: Counts) -> Bracket:
-        encoding = self._counter.encoding
-        bracket = Bracket(counts, self.frames, self._exposure, peak=self.peak, bayer=encoding.bayer)
-        return counted(bracket, encoding.soft)
+            return self._counter.bracket(self._counter.counts.copy(), self._exposure)
 
 
 def accumulate(
@@ -121,6 +119,7 @@ def accumulate(
     offset: ArrayLike = 0,
     max_count: int | None = None,
     sensor: Sensor | None = None,
+    calibration: Calibration | None = None,
     bayer: mosaics.Pattern | None = None,
     threads: int | None = None,
 ) -> Bracket:
@@ -141,6 +140,8 @@ def accumulate(
         max_count: That of the `Sensor` that they will be fused with; by default 65,535.
         sensor: That sensor itself. Analogue frames are then counted as it counts them: softly, or
             at its threshold.
+        calibration: The one that `fuse` will get. Analogue frames take its map of `offset`, and
+            soft counts its map of `read_noise`.
         bayer: The pattern of a colour mosaic, such as "RGGB"; see `Bracket`.
         threads: The number of threads; by default, all that the process may use.
 
@@ -156,6 +157,7 @@ def accumulate(
         offset=offset,
         max_count=max_count,
         sensor=sensor,
+        calibration=calibration,
         bayer=bayer,
         threads=threads,
     )
@@ -170,4 +172,4 @@ def accumulate(
         raise TypeError(
             f"frames must be an array or an iterable of frames, got {type(frames).__name__}"
         )
-    return total._bracket(total._counter.counts)
+    return total._counter.bracket(total._counter.counts, total._exposure)

@@ -36,10 +36,10 @@ class Blocks(NamedTuple):
 
         Scaling the good jots' sum instead would need rounding, which biases small sums.
         """
-        flags = self._members(bad)
+        flags = self.members(bad)
         good = (~flags).sum(1)
         mixed = (good > 0) & (good < self.factor**2)
-        places = self._members(np.arange(bad.size).reshape(bad.shape))[mixed]
+        places = self.members(np.arange(bad.size).reshape(bad.shape))[mixed]
         good_first = np.take_along_axis(places, np.argsort(flags[mixed], 1, kind="stable"), 1)
         turns = np.arange(self.factor**2) % good[mixed, None]
         result = image.copy()
@@ -54,6 +54,10 @@ class Blocks(NamedTuple):
         times, more = np.divmod(jots, good)
         return np.asarray((good * times**2 + more * (2 * times + 1)) / jots, np.float32)
 
+    def members(self, image: NDArray[Any]) -> NDArray[Any]:
+        """A row for each block, in the order of the binned image, with the values of its jots."""
+        return np.moveaxis(self._split(image), (1, 4), (-2, -1)).reshape(-1, self.factor**2)
+
     @property
     def _period(self) -> int:
         return 2 if self.mosaic else 1
@@ -64,6 +68,3 @@ class Blocks(NamedTuple):
         cell = (self.factor, self._period)
         whole = image[: height * self.factor, : width * self.factor]
         return whole.reshape(height // cell[1], *cell, width // cell[1], *cell, *channels)
-
-    def _members(self, image: NDArray[Any]) -> NDArray[Any]:
-        return np.moveaxis(self._split(image), (1, 4), (-2, -1)).reshape(-1, self.factor**2)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _calibration, _core
 from ._binning import Blocks, largest_factor
-from ._calibration import Calibration
+from ._calibration import Calibration, Conversion
 from ._colour import mosaics
 from ._files import archives
 from ._files.deflate import Compression
@@ -54,6 +54,9 @@ class Bracket:
     #: The fields of a SoftCounting. Only a bracket of soft counts stores them.
     _soft_noise: float = 0
     _soft_max: int = 0
+    _noise_crc: int = 0
+    #: The fields of a Conversion. Only a bracket of analogue frames stores them.
+    _converter: tuple[Any, ...] | None = None
 
     def __init__(
         self,
@@ -88,7 +91,15 @@ class Bracket:
 
     @property
     def _soft(self) -> SoftCounting | None:
-        return SoftCounting(self._soft_noise, self._soft_max) if self._soft_max else None
+        return (
+            SoftCounting(self._soft_noise, self._soft_max, self._noise_crc)
+            if self._soft_max
+            else None
+        )
+
+    @property
+    def _conversion(self) -> Conversion | None:
+        return Conversion(*self._converter) if self._converter else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An array unpickled from a network buffer can start at any byte.
@@ -113,7 +124,8 @@ class Bracket:
         alike([self, other])
         peak = None if self.peak is None or other.peak is None else max(self.peak, other.peak)
         counts = np.add(self.counts, other.counts, dtype=np.uint64)
-        return changed(self, counts=counts, frames=self.frames + other.frames, peak=peak)
+        total = changed(self, counts=counts, frames=self.frames + other.frames, peak=peak)
+        return counted(total, self._soft, conversion_of([self, other]))
 
     def binned(self, factor: int, *, calibration: Calibration | None = None) -> "Bracket":
         """Sum blocks of `factor` × `factor` jots; in a mosaic, of one colour, giving a mosaic.
@@ -130,6 +142,8 @@ class Bracket:
         factor = checks.integer("the binning factor", factor, 1, largest)
         blocks, counts, history = Blocks(factor, self.bayer is not None), self.counts, {}
         calibration = _calibration.checked(calibration)
+        if self.binning == 1:
+            calibration = _calibration.fitted(calibration, self._conversion)
         if calibration is not None and calibration.bad is not None and factor > 1:
             if self.binning > 1:
                 raise ValueError("bad jots can be left out only in a bracket's first binning")
@@ -150,8 +164,14 @@ class Bracket:
         `compression` is "none" (the default), "fast" or "small". All are lossless.
         """
         fields = {name.lstrip("_"): value for name, value in vars(self).items()}
-        # The first release must refuse soft counts, which it would take for whole ones.
-        version = 2 if self._soft else 1
+        # Earlier releases must refuse what they would take for something else.
+        version = 3 if self._noise_crc else 2 if self._soft else 1
+        fields.pop("converter", None)
+        if conversion := self._conversion:
+            if conversion.has_steps:
+                fields |= {"gain": conversion.gain, "offset": conversion.offset}
+            if conversion.bad is not None:
+                fields["bad"], version = conversion.bad, 3
         compression = "none" if compression is None else compression
         archives.write(Path(path), "bracket", fields, compression, version)
 
@@ -159,7 +179,7 @@ class Bracket:
 def changed(bracket: Bracket, **changes: Any) -> Bracket:
     fields = vars(bracket) | changes
     history = {name: fields.pop(name) for name in ("binning", "_patched", "_mask_crc")}
-    for name in ("_light", "_soft_noise", "_soft_max"):
+    for name in ("_light", "_soft_noise", "_soft_max", "_noise_crc", "_converter"):
         if (value := fields.pop(name, getattr(Bracket, name))) != getattr(Bracket, name):
             history[name] = value
     result = Bracket(**fields)
@@ -167,11 +187,18 @@ def changed(bracket: Bracket, **changes: Any) -> Bracket:
     return result
 
 
-def counted(bracket: Bracket, soft: SoftCounting | None) -> Bracket:
+def counted(
+    bracket: Bracket, soft: SoftCounting | None, conversion: Conversion | None = None
+) -> Bracket:
     """The bracket, marked as having been counted that way."""
-    if soft is None:
-        return bracket
-    return changed(bracket, _soft_noise=soft.read_noise, _soft_max=soft.max_count)
+    marks: dict[str, Any] = {"_converter": tuple(conversion)} if conversion else {}
+    if soft is not None:
+        marks |= dict(zip(("_soft_noise", "_soft_max", "_noise_crc"), soft, strict=True))
+    return changed(bracket, **marks) if marks else bracket
+
+
+def conversion_of(brackets: Iterable[Bracket]) -> Conversion | None:
+    return _calibration.joined((one.exposure, one._conversion) for one in brackets)
 
 
 def photons(bracket: Bracket) -> NDArray[Any]:

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._bracket import Bracket, photons
+from ._calibration import Calibration
 from ._colour import mosaics
 from ._frames import arrays, change
 from ._frames.cycle import Cycle
 from ._frames.encoding import Encoding
 from ._frames.recording import Recording
 from ._frames.stream import Segment, Stream
-from ._sensor import Sensor, check_counting, core_sensor
+from ._sensor import Sensor, check_counting, check_noise_map, core_sensor
 from ._validation import checks, durations
 
 Exposures = durations.Duration | Iterable[durations.Duration]
@@ -37,7 +38,8 @@ class Burst:
             evenly spaced in time.
         lost: For each frame that the camera lost, the number of the next one in `frames`. The
             exposures and times then stay right. `check` finds them.
-        packed, width, bit_order, gain, offset, max_count, sensor, bayer: As for `accumulate`.
+        packed, width, bit_order, gain, offset, max_count, sensor, calibration, bayer:
+            As for `accumulate`.
 
     >>> burst = Burst(np.ones((6, 4, 5), bool), ["1ms", "10us"])
     >>> [bracket.frames for bracket in burst[1:].brackets()]
@@ -59,6 +61,7 @@ class Burst:
         offset: ArrayLike = 0,
         max_count: int | None = None,
         sensor: Sensor | None = None,
+        calibration: Calibration | None = None,
         bayer: mosaics.Pattern | None = None,
     ) -> None:
         cycle, array = Cycle.of(exposures, run_length, readout), arrays.sliceable(frames)
@@ -71,7 +74,7 @@ class Burst:
             "max_count": max_count,
             "sensor": sensor,
             "bayer": bayer,
-        }
+        } | ({} if calibration is None else {"calibration": calibration})
         encoding, stack = Encoding.of_arrays(**options), arrays.stack_of(array)
         encoding.image_shape(array)
         cycle = cycle.losing(lost, len(stack))
@@ -157,7 +160,10 @@ def burst_of(recording: Recording) -> Burst:
     return burst
 
 
-def checked_recording(burst: object, sensor: Sensor) -> Recording:
+def checked_recording(
+    burst: object, sensor: Sensor, calibration: Calibration | None = None
+) -> Recording:
+    """Its frames are counted as the calibration needs them to be."""
     parts = burst if isinstance(burst, list | tuple) else [burst]
     if any(isinstance(part, Bracket) for part in parts):
         raise TypeError(
@@ -172,8 +178,11 @@ def checked_recording(burst: object, sensor: Sensor) -> Recording:
     if len(burst) == 0:
         raise ValueError("the burst has no frames")
     core_sensor(sensor)
-    check_counting("the burst", burst._recording.soft, sensor)
-    return burst._recording
+    soft = burst._recording.soft
+    check_counting("the burst", soft, sensor)
+    if soft and soft.noise_crc:
+        check_noise_map("the burst", soft, calibration._noise_crc if calibration else 0)
+    return burst._recording.calibrated(calibration)
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,8 @@ class Analogue:
         soft_read_noise: float,
         gains: _Floats | None,
         offsets: _Floats | None,
+        read_noise: _Floats | None,
+        whole_floats: bool,
         /,
     ) -> None: ...
 
@@ -140,12 +142,23 @@ class Calibration:
         dark: _Floats | None,
         gain: _Floats | None,
         bad: NDArray[np.bool_] | None,
+        read_noise: _Floats | None,
+        rounded_from: Analogue | None,
         mosaic: bool,
         /,
     ) -> None:
         """`model` gives the shape."""
     @property
     def reach(self) -> int: ...
+
+class BinnedNoise:
+    def __init__(
+        self, jots: Calibration, blocks: int, members: int, sensor: Sensor, threads: int, /
+    ) -> None: ...
+    def read_noise(self) -> _Floats: ...
+    def translated(
+        self, sums: NDArray[np.uint32], frames: int, threads: int, /
+    ) -> NDArray[np.uint32]: ...
 
 class Processing:
     def __init__(self, mosaic: bool, calibration: Calibration | None, /) -> None: ...
@@ -290,7 +303,13 @@ class Burst:
     ) -> None: ...
     def sums(self, sensor: Sensor, threads: int, /) -> list[Accumulator]: ...
     def fit_light(
-        self, sensor: Sensor, dark: _Floats | None, bad: NDArray[np.bool_] | None, threads: int, /
+        self,
+        sensor: Sensor,
+        dark: _Floats | None,
+        bad: NDArray[np.bool_] | None,
+        read_noise: _Floats | None,
+        threads: int,
+        /,
     ) -> tuple[_Doubles, int, int, int, float]:
         """Returns the fields of a LightFit."""
     def fuse(
@@ -322,11 +341,32 @@ def scale_dark(
     sensor: Sensor, schedule: _Schedule, levels: Sequence[float], rates: _Doubles, /
 ) -> _Doubles: ...
 def simulate(
-    sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /
+    sensor: Sensor,
+    flux: _Doubles,
+    seconds: float,
+    frames: int,
+    seed: int,
+    threads: int,
+    read_noise: _Floats,
+    /,
 ) -> _Counts: ...
 def simulate_packed(
-    sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /
+    sensor: Sensor,
+    flux: _Doubles,
+    seconds: float,
+    frames: int,
+    seed: int,
+    threads: int,
+    read_noise: _Floats,
+    /,
 ) -> NDArray[np.uint8]: ...
 def simulate_sum(
-    sensor: Sensor, flux: _Doubles, seconds: float, frames: int, seed: int, threads: int, /
+    sensor: Sensor,
+    flux: _Doubles,
+    seconds: float,
+    frames: int,
+    seed: int,
+    threads: int,
+    read_noise: _Floats,
+    /,
 ) -> tuple[NDArray[np.uint32], int]: ...

@@ -60,7 +60,7 @@ def fuse(
         denoiser: A function ``(image, sigma) -> image`` in place of the built-in denoiser. It is
             given each colour as a float32 (H, W) array with white Gaussian noise.
         strength: The `sigma` that the denoiser is given, from 0.01 to 100; the true one is 1.
-        calibration: Per-pixel dark rate, gain and bad pixels, applied before denoising.
+        calibration: Per-pixel dark rate, gain, read noise and bad pixels, applied before denoising.
         threads: The number of threads, which does not change the result.
         out: A contiguous float32 array of the brackets' shape, to become `.flux`.
 

@@ -95,10 +95,14 @@ class SoftCounting(NamedTuple):
 
     read_noise: float
     max_count: int
+    #: The checksum of a map of read noise, or 0. With a map, `read_noise` is 1 and means nothing.
+    noise_crc: int = 0
 
     @classmethod
-    def of(cls, sensor: Sensor) -> "SoftCounting | None":
-        return cls(sensor.read_noise, sensor.max_count) if sensor.counting == "soft" else None
+    def of(cls, sensor: Sensor, noise_crc: int = 0) -> "SoftCounting | None":
+        if sensor.counting != "soft":
+            return None
+        return cls(1.0 if noise_crc else sensor.read_noise, sensor.max_count, noise_crc)
 
     @property
     def sensor(self) -> Sensor:
@@ -108,16 +112,30 @@ class SoftCounting(NamedTuple):
 def describe_counting(soft: SoftCounting | None) -> str:
     if soft is None:
         return "rounded counts"
-    return f"soft counts for read_noise={soft.read_noise} and max_count={soft.max_count}"
+    noise = f"read_noise={soft.read_noise}"
+    noise = f"a map of read noise (checksum {soft.noise_crc:08x})" if soft.noise_crc else noise
+    return f"soft counts for {noise} and max_count={soft.max_count}"
 
 
 def check_counting(subject: str, soft: SoftCounting | None, sensor: Sensor) -> None:
-    if soft != (own := SoftCounting.of(sensor)):
+    if soft != (own := SoftCounting.of(sensor, soft.noise_crc if soft else 0)):
         raise ValueError(
             f"{subject} has {describe_counting(soft)}, but the sensor has "
             f"{describe_counting(own)}; give the same sensor when the frames are summed (sensor=) "
             "and when they are fused"
         )
+
+
+def check_noise_map(subject: str, soft: SoftCounting | None, noise_crc: int) -> None:
+    """`noise_crc` is that of the calibration that the counts are to be fused with."""
+    if soft is None or soft.noise_crc == noise_crc:
+        return
+    own = "with a" if soft.noise_crc else "without a"
+    other = "another" if soft.noise_crc and noise_crc else "one" if noise_crc else "none"
+    raise ValueError(
+        f"{subject} was counted softly {own} map of read noise, but is now given {other}; give the "
+        "same calibration when the frames are summed (calibration=) and when they are fused"
+    )
 
 
 def check_can_be_packed(max_count: int | None) -> None:

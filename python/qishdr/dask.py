@@ -6,24 +6,27 @@ Each task works on one thread, so Dask alone sets the parallelism.
 import bisect
 import itertools
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _accumulate, _calibration, _fuse
-from ._bracket import Bracket, changed
+from . import _calibration, _fuse
+from ._bracket import Bracket, changed, counted
 from ._burst import Burst
 from ._calibration import Calibration
 from ._colour import mosaics
 from ._frames.analogue import Analogue
+from ._frames.counter import Counter
 from ._frames.encoding import Encoding
+from ._frames.series import Packing
 from ._image import HDRImage
-from ._sensor import Sensor, check_counting
-from ._validation import durations
+from ._sensor import Sensor, SoftCounting, check_counting, check_noise_map
+from ._validation import checks, durations
 from ._validation.extras import optional
+from ._validation.maps import either
 from .motion import _stretches
 from .motion._settings import Settings
 from .motion._video import Plan
@@ -48,23 +51,27 @@ class LazyBracket:
     _options: dict[str, Any]
     _analogue: Analogue | None = None
 
+    @property
+    def _encoding(self) -> Encoding:
+        packing = self._options["packed"] and Packing(self._options["bit_order"], None)
+        return Encoding(packing, self._analogue)
+
     def _tiles(self, chunks: tuple[tuple[int, ...], ...]) -> NDArray[Any]:
         """A delayed Bracket for each tile of these chunks of rows and stored columns."""
         stack = self._stack.rechunk((self._stack.chunks[0], *chunks, *self._stack.shape[3:]))
         blocks = stack.to_delayed().reshape(stack.numblocks[:3])
         tiles = np.empty(blocks.shape[1:], object)
-        summed = delayed(_accumulate.accumulate, pure=True)
+        summed = delayed(_summed, pure=True)
         widths = self._widths(chunks[1])
         down, across = ([span.in_image for span in _spans(sizes, 0)] for sizes in chunks)
         for row, column in np.ndindex(tiles.shape):
-            options = {
-                **self._options,
-                "width": widths[column] if self._options["packed"] else None,
-            }
-            if self._analogue:
-                own = vars(self._analogue.part(down[row], across[column]))
-                options |= {key: delayed(value, traverse=False) for key, value in own.items()}
-            parts = [summed(b, self.exposure, threads=1, **options) for b in blocks[:, row, column]]
+            packing, analogue = self._encoding.packed, self._encoding.analogue
+            own = Encoding(
+                packing._replace(width=widths[column]) if packing else False,
+                analogue and analogue.part(down[row], across[column]),
+            )
+            encoding = delayed(_Held(own), traverse=False)
+            parts = [summed(block, self.exposure, encoding) for block in blocks[:, row, column]]
             while len(parts) > 1:
                 pairs = zip(parts[::2], parts[1::2], strict=False)
                 parts = [operator.add(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
@@ -72,8 +79,21 @@ class LazyBracket:
         return tiles
 
     def _widths(self, columns: tuple[int, ...]) -> list[int]:
-        widths = [size * (8 if self._options["packed"] else 1) for size in columns]
+        widths = [size * (8 if self._encoding.packed else 1) for size in columns]
         return [*widths[:-1], self.shape[1] - sum(widths[:-1])]
+
+
+@dataclass(frozen=True)
+class _Held:
+    """Dask would take a named tuple apart."""
+
+    encoding: Encoding
+
+
+def _summed(frames: ArrayLike, exposure: float, held: _Held) -> Bracket:
+    counter = Counter(held.encoding, 1)
+    counter.add(checks.numeric("frames", frames))
+    return counter.bracket(counter.counts, exposure)
 
 
 def accumulate(
@@ -87,6 +107,7 @@ def accumulate(
     offset: ArrayLike = 0,
     max_count: int | None = None,
     sensor: Sensor | None = None,
+    calibration: Calibration | None = None,
     bayer: mosaics.Pattern | None = None,
 ) -> LazyBracket:
     """As `qishdr.accumulate`, for a Dask array chunked in time, space or both."""
@@ -94,7 +115,9 @@ def accumulate(
         raise TypeError(f"frames must be a Dask array, got {type(frames).__name__}")
     options: dict[str, Any] = {"packed": packed, "bit_order": bit_order}
     seconds = durations.seconds(exposure)
-    encoding = Encoding.of_arrays(packed, width, bit_order, gain, offset, max_count, sensor, bayer)
+    encoding = Encoding.of_arrays(
+        packed, width, bit_order, gain, offset, max_count, sensor, bayer, calibration
+    )
     shape = encoding.image_shape(frames)
     if frames.shape[0] == 0:
         raise ValueError("there are no frames to sum")
@@ -193,11 +216,18 @@ def _fused(
     _fuse.check_options(sensor, options, [(b.exposure, b.frames) for b in brackets])
     first = brackets[0]
     for m, bracket in enumerate(brackets):
-        check_counting(
-            f"bracket {m}", bracket._analogue.soft if bracket._analogue else None, sensor
-        )
+        check_counting(f"bracket {m}", bracket._encoding.soft, sensor)
+        crc = calibration._noise_crc if calibration else 0
+        check_noise_map(f"bracket {m}", bracket._encoding.soft, crc)
         if len({(b.shape, b.bayer, b._stack.shape[1:]) for b in (first, bracket)}) > 1:
             raise ValueError(f"bracket {m} differs from bracket 0 in its shape, pattern or packing")
+    if calibration is not None:
+        _calibration.check_shape(calibration, first.shape)
+    masks = [b._analogue.bad for b in brackets if b._analogue]
+    if (bad := either(*masks)) is not None:
+        calibration = _calibration.changed(
+            calibration, bad=either(bad, calibration.bad if calibration else None)
+        )
     heights, columns = first._stack.chunks[1:3]
     tiles = [bracket._tiles((heights, columns)) for bracket in brackets]
     margin = _margin(first, calibration, bool(options.get("denoise")))
@@ -287,14 +317,25 @@ class _Tile:
 
     def fuse(self, blocks: list[list[list[Bracket]]]) -> HDRImage:
         """The tile with its margin."""
-        brackets = [self._joined(grid) for grid in blocks]
         calibration = Calibration(**self._maps)
+        soft = SoftCounting.of(self._sensor, calibration._noise_crc)
+        brackets = [self._joined(grid, soft) for grid in blocks]
         return _fuse.fuse(
             brackets, self._sensor, calibration=calibration, threads=1, **self._options
         )
 
-    def _joined(self, grid: list[list[Bracket]]) -> Bracket:
-        counts = np.concatenate([np.concatenate([b.counts for b in row], 1) for row in grid])
+    def _joined(self, grid: list[list[Bracket]], soft: SoftCounting | None) -> Bracket:
+        def whole(field: Callable[[Bracket], Any]) -> Any:
+            if not isinstance(field(first), np.ndarray):
+                return field(first)
+            values = np.concatenate([np.concatenate(list(map(field, row)), 1) for row in grid])
+            return np.ascontiguousarray(values[self._down.outer, self._across.outer])
+
         first, peak = grid[0][0], max(b.peak or 0 for row in grid for b in row)
-        part = counts[self._down.outer, self._across.outer]
-        return changed(first, counts=part, peak=peak, bayer=self._bayer)
+        conversion = first._conversion and first._conversion._replace(
+            gain=whole(operator.attrgetter("_conversion.gain")),
+            offset=whole(operator.attrgetter("_conversion.offset")),
+            bad=None,
+        )
+        joined = changed(first, counts=whole(lambda b: b.counts), peak=peak, bayer=self._bayer)
+        return counted(joined, soft, conversion)

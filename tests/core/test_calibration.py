@@ -153,8 +153,8 @@ def test_the_file_format_of_version_1(tmp_path):
         path, qishdr_calibration=1, dark=np.float32([[2]]), gain=np.float32([[3]]), bad=[[False]]
     )
     assert vars(read_calibration(path)).items() >= {"dark": 2, "gain": 3, "bad": False}.items()
-    np.savez(path, qishdr_calibration=2)
-    with pytest.raises(ValueError, match=r"maps\.npz.*version 2; upgrade"):
+    np.savez(path, qishdr_calibration=3)
+    with pytest.raises(ValueError, match=r"maps\.npz.*version 3; upgrade"):
         read_calibration(path)
     Bracket([[1]], 1, 1).save(path)
     with pytest.raises(ValueError, match="not a saved calibration"):

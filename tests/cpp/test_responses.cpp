@@ -33,7 +33,7 @@ std::vector<float> fuse_from_c(const qishdr_frames& frames, const qishdr_sensor&
   CHECK(qishdr_accumulator_add_with(sums, &frames, &sensor, options, 0) == QISHDR_OK);
   CHECK(qishdr_accumulator_counts(sums, &counts, &count, nullptr) == QISHDR_OK);
   CHECK(qishdr_fusion_create_with(&sensor, &seconds, &count, 1, options, &fusion) == QISHDR_OK);
-  CHECK(qishdr_fuse(fusion, &counts, &c_shape, flux.data(), nullptr, 0, 0) == QISHDR_OK);
+  CHECK(qishdr_fusion_flux(fusion, &counts, &c_shape, options, flux.data(), 0, 0) == QISHDR_OK);
   qishdr_fusion_destroy(fusion);
   qishdr_accumulator_destroy(sums);
   qishdr_options_destroy(options);
@@ -117,4 +117,61 @@ TEST(soft_and_rounded_counts_do_not_share_a_sum) {
   sums.add({samples.data(), SampleType::uint16, 1, 0, 0, softly});
   CHECK(refuses("another way", [&] { sums.add({samples.data(), SampleType::uint16, 1}); }));
   CHECK(sums.frames() == 1);
+}
+
+TEST(a_map_of_read_noise_works_from_cpp_and_c_and_with_strides) {
+  constexpr Exposure exposure = {1, 400};
+  std::vector<float> noise(shape.size());
+  for (std::size_t i = 0; i < noise.size(); ++i) noise[i] = i % 5 == 0 ? 1.4F : 0.21F;
+  std::vector<float> electrons(exposure.frames * shape.size());
+  simulate(soft, std::vector(shape.size(), 0.1), exposure, 1, std::span(electrons), 0, noise);
+  std::vector<std::uint16_t> samples(electrons.size());
+  for (std::size_t i = 0; i < samples.size(); ++i)
+    samples[i] = static_cast<std::uint16_t>(std::lround(200 + 20 * electrons[i]));
+
+  FramesView frames = {samples.data(), SampleType::uint16, exposure.frames};
+  Analogue& analogue = frames.analogue.emplace(Analogue{20, 200, soft.max_count, soft.read_noise});
+  analogue.read_noise_map = noise.data();
+  Accumulator sums(shape);
+  sums.add(frames);
+  const Processing processing = {.calibration = Calibration(shape, {.read_noise = {noise.data()}})};
+  const Fusion fusion(soft, {&exposure, 1});
+  const CountsView counts = sums.counts();
+  std::vector<float> flux(shape.size()), spaced(2 * shape.size());
+  fusion.fuse({&counts, 1}, shape, {flux.data()}, processing);
+  CHECK(std::abs(mean_of(flux) - 0.1) < 0.01);
+  fusion.fuse({&counts, 1}, shape, {spaced.data(), 8 * shape.width}, processing);
+  CHECK(std::equal(flux.end() - shape.width, flux.end(), spaced.end() - 2 * shape.width));
+  analogue.read_noise_map = nullptr;
+  CHECK(refuses("counted in another way", [&] { sums.add(frames); }));
+
+  for (const bool align : {false, true}) {
+    motion::Live live(shape, {{&exposure.seconds, 1}}, soft,
+                      {.every = exposure.frames, .align = align, .processing = processing});
+    live.add(frames);
+    live.finish();
+    std::vector<float> image(shape.size());
+    live.next({{image.data()}});
+    CHECK(align ? std::abs(mean_of(image) - mean_of(flux)) < 0.005 : image == flux);
+  }
+
+  const qishdr_sensor sensor = {soft.max_count, soft.read_noise, 0, 0};
+  const qishdr_analogue converter = {20, 200, 0};
+  const qishdr_frames c_frames = {samples.data(), QISHDR_UINT16, exposure.frames, 0, 0,
+                                  &converter,     nullptr,       nullptr};
+  for (const int counting : {QISHDR_COUNTING_SOFT, QISHDR_COUNTING_ROUNDED}) {
+    const bool is_soft = counting == QISHDR_COUNTING_SOFT;
+    qishdr_calibration* maps = nullptr;
+    qishdr_options* options = nullptr;
+    CHECK(qishdr_calibration_create_with(&c_shape, nullptr, nullptr, nullptr, noise.data(),
+                                         is_soft ? nullptr : &c_frames, 0, &maps) == QISHDR_OK);
+    qishdr_processing steps = {};
+    steps.calibration = maps;
+    CHECK(qishdr_options_create(&options) == QISHDR_OK);
+    CHECK(qishdr_options_set_counting(options, counting) == QISHDR_OK);
+    CHECK(qishdr_options_set_processing(options, &steps) == QISHDR_OK);
+    qishdr_calibration_destroy(maps);
+    const std::vector<float> from_c = fuse_from_c(c_frames, sensor, 1, options);
+    CHECK(is_soft ? from_c == flux : std::abs(mean_of(from_c) - 0.1) < 0.01);
+  }
 }

@@ -123,6 +123,6 @@ def test_bracket_format_versions(tmp_path):
     fields = {"counts": np.ones((2, 2), "u2"), "frames": 3, "exposure": 0.5}
     np.savez(tmp_path / "a.npz", qishdr_bracket=1, **fields)
     assert repr(read_bracket(tmp_path / "a.npz")) == repr(Bracket(**fields))
-    np.savez(tmp_path / "a.npz", qishdr_bracket=3, **fields)
-    with pytest.raises(ValueError, match="version 3; upgrade"):
+    np.savez(tmp_path / "a.npz", qishdr_bracket=4, **fields)
+    with pytest.raises(ValueError, match="version 4; upgrade"):
         read_bracket(tmp_path / "a.npz")

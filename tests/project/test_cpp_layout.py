@@ -18,7 +18,7 @@ LAYERS = (
     ("motion/image",),
     ("fuse",),
     ("denoise", "likelihood"),
-    ("tables", "simulate", "theory", "sum"),
+    ("tables", "simulate", "theory", "sum", "noise"),
     ("model", "calibration", "colour"),
     ("runtime",),
     ("system",),

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "qishdr/export.h"
 #include "qishdr/views.hpp"
@@ -17,6 +18,11 @@ struct CalibrationMaps {
   ImageView<const float> gain = {};
   /// Not 0 where a pixel is to be filled from its neighbours.
   ImageView<const std::uint8_t> bad = {};
+  /// Electrons r.m.s., from 0 to 100, in place of the sensor's read_noise.
+  ImageView<const float> read_noise = {};
+  /// The gain and offset of uint16 samples that were rounded. With `read_noise`, fusion then allows
+  /// for the converter's steps, which move each pixel's thresholds off the half electrons.
+  std::optional<Analogue> rounded_from = std::nullopt;
 };
 
 namespace detail {

@@ -34,7 +34,8 @@ struct LightFit {
 };
 
 /// The light must change by the same factor all over the image. It reads the burst once, in time
-/// order. Of `processing` it takes the calibration, to leave out bad and hot pixels.
+/// order. Of `processing` it takes the calibration, to leave out bad and hot pixels, and those of
+/// unusual read noise.
 QISHDR_API LightFit fit_light(const motion::Burst& burst, const Sensor& sensor,
                               const Processing& processing = {}, int threads = 0);
 

@@ -184,6 +184,14 @@ QISHDR_API qishdr_status qishdr_accumulator_counts(const qishdr_accumulator* acc
 QISHDR_API qishdr_status qishdr_calibration_create(const qishdr_shape* shape, const float* dark,
                                                    const float* gain, const uint8_t* bad,
                                                    int mosaic, qishdr_calibration** out);
+/* The same, with each pixel's read noise in electrons. Soft counts must be summed with this
+ * calibration in the options' processing. `rounded_from` is null, or has the `analogue` and the
+ * maps of uint16 frames that are rounded; fusion then allows for their converter's steps. */
+QISHDR_API qishdr_status qishdr_calibration_create_with(const qishdr_shape* shape,
+                                                        const float* dark, const float* gain,
+                                                        const uint8_t* bad, const float* read_noise,
+                                                        const qishdr_frames* rounded_from,
+                                                        int mosaic, qishdr_calibration** out);
 QISHDR_API void qishdr_calibration_destroy(qishdr_calibration* calibration);
 
 /* `seconds` and `frames` have one element a bracket. With `clip` = 0, flux may be negative. */
@@ -239,7 +247,8 @@ QISHDR_API qishdr_status qishdr_moments_with(const qishdr_sensor* sensor,
                                              const qishdr_options* options, double seconds,
                                              const double* theta, size_t size, double* mean,
                                              double* variance, double* slope);
-/* Adds frames of any kind. Analogue ones are counted as the sensor counts. */
+/* Adds frames of any kind. Analogue ones are counted as the sensor counts, and soft counts with
+ * the read noise of the processing's calibration, if it has that. */
 QISHDR_API qishdr_status qishdr_accumulator_add_with(qishdr_accumulator* accumulator,
                                                      const qishdr_frames* frames,
                                                      const qishdr_sensor* sensor,

@@ -65,6 +65,12 @@ struct Analogue {
   /// place of the single number.
   const float* gain_map = nullptr;
   const float* offset_map = nullptr;
+  /// For soft counts: each sample's own read noise, as in CalibrationMaps. Fuse the sums with a
+  /// Calibration that has this same map.
+  const float* read_noise_map = nullptr;
+  /// Whether float32 samples are whole numbers. Soft counts then allow for the converter's steps,
+  /// as they do for uint16 samples.
+  bool whole_floats = false;
 
   bool operator==(const Analogue&) const = default;
 };

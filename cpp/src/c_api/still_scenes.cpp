@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "c_api/interruption.hpp"
+#include "calibration/pixel_maps.hpp"
 #include "qishdr/accumulator.hpp"
 #include "qishdr/colour.hpp"
 #include "qishdr/fusion.hpp"
@@ -104,7 +105,11 @@ qishdr_status qishdr_accumulator_add_with(qishdr_accumulator* accumulator,
   return interruptible(options, [&](const qishdr_options& wanted) {
     const Sensor counter = sensor_of(sensor, wanted);
     qishdr::validate(counter);
-    given("accumulator", accumulator)->sums.add(counted_by(counter, frames_of(frames)), threads);
+    Accumulator& sums = given("accumulator", accumulator)->sums;
+    FramesView view = frames_of(frames);
+    if (view.analogue && counter.counting == Counting::soft)
+      view.analogue->read_noise_map = noise_map_of(wanted.processing, sums.shape());
+    sums.add(counted_by(counter, view), threads);
   });
 }
 
@@ -121,10 +126,23 @@ qishdr_status qishdr_accumulator_counts(const qishdr_accumulator* accumulator,
 qishdr_status qishdr_calibration_create(const qishdr_shape* shape, const float* dark,
                                         const float* gain, const uint8_t* bad, int mosaic,
                                         qishdr_calibration** out) {
+  return qishdr_calibration_create_with(shape, dark, gain, bad, nullptr, nullptr, mosaic, out);
+}
+
+qishdr_status qishdr_calibration_create_with(const qishdr_shape* shape, const float* dark,
+                                             const float* gain, const uint8_t* bad,
+                                             const float* read_noise,
+                                             const qishdr_frames* rounded_from, int mosaic,
+                                             qishdr_calibration** out) {
   return guarded([&] {
     *given("out", out) = nullptr;
-    *out =
-        new qishdr_calibration{Calibration(shape_of(shape), {{dark}, {gain}, {bad}}, mosaic != 0)};
+    const CalibrationMaps maps = {
+        {dark},
+        {gain},
+        {bad},
+        {read_noise},
+        rounded_from != nullptr ? frames_of(rounded_from).analogue : std::nullopt};
+    *out = new qishdr_calibration{Calibration(shape_of(shape), maps, mosaic != 0)};
   });
 }
 

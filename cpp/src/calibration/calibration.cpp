@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "calibration/pixel_maps.hpp"
+#include "qishdr/sensor.hpp"
 #include "runtime/require.hpp"
 
 namespace qishdr {
@@ -47,6 +48,15 @@ Calibration::Calibration(Shape shape, const CalibrationMaps& maps, bool mosaic) 
                 "set it to 0 there, and mark the pixel bad if its rate is unknown");
   require_range("gain", found.gain, shape, 1e-6F, 1e6F,
                 "give a dead pixel a gain of 1 and mark it bad");
+  found.read_noise = dense_copy("read_noise", maps.read_noise, shape);
+  require_range("read_noise", found.read_noise, shape, 0, limits::read_noise,
+                "give it in electrons, and mark a pixel bad if its noise is unknown");
+  if (maps.rounded_from && !found.read_noise.empty()) {
+    const Analogue& given = *maps.rounded_from;
+    found.rounded_from = {given.gain, given.offset,
+                          dense_copy<float>("the map of gain", {given.gain_map}, shape),
+                          dense_copy<float>("the map of offset", {given.offset_map}, shape)};
+  }
   found.bad_pixels = BadPixels(found.bad, shape, mosaic ? 2 : 1);
   maps_ = std::make_shared<const PixelMaps>(std::move(found));
 }

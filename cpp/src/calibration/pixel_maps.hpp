@@ -1,6 +1,7 @@
 // What a Calibration holds.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "calibration/bad_pixels.hpp"
@@ -8,6 +9,24 @@
 #include "qishdr/processing.hpp"
 
 namespace qishdr::detail {
+
+class NoisePattern;
+
+/// A copy of the gain and offset of samples that were rounded. A map is dense, or empty.
+struct Converter {
+  /// It points into this.
+  [[nodiscard]] Analogue view() const {
+    return {.gain = gain,
+            .offset = offset,
+            .gain_map = gains.empty() ? nullptr : gains.data(),
+            .offset_map = offsets.empty() ? nullptr : offsets.data()};
+  }
+
+  double gain;
+  double offset;
+  std::vector<float> gains;
+  std::vector<float> offsets;
+};
 
 /// Each map is dense, or empty.
 struct PixelMaps {
@@ -27,12 +46,22 @@ struct PixelMaps {
             uniform_dark, lowest_flux};
   }
 
-  Shape shape;
+  Shape shape = {};
   bool mosaic = false;
-  std::vector<float> dark;
-  std::vector<float> gain;
-  std::vector<std::uint8_t> bad;
-  BadPixels bad_pixels;
+  std::vector<float> dark = {};
+  std::vector<float> gain = {};
+  std::vector<std::uint8_t> bad = {};
+  BadPixels bad_pixels = {};
+  std::vector<float> read_noise = {};
+  std::optional<Converter> rounded_from = std::nullopt;
+  /// That of the last sensor. NoisePattern::of keeps it, under cache_mutex().
+  mutable std::shared_ptr<const NoisePattern> pattern = nullptr;
 };
+
+/// Null if `processing` has no map of read noise.
+inline const float* noise_map_of(const Processing& processing, Shape image) {
+  const PixelMaps* maps = PixelMaps::of(processing, image);
+  return maps != nullptr && !maps->read_noise.empty() ? maps->read_noise.data() : nullptr;
+}
 
 }  // namespace qishdr::detail

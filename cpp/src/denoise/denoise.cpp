@@ -26,19 +26,20 @@ std::shared_ptr<const FusionTables> fractional_tables(TablesKey key) {
 class Pipeline {
  public:
   Pipeline(const FusionTables& tables, const FuseLookup& wanted, std::span<const Rows> counts,
-           Shape shape, const Processing& processing, int threads)
+           Shape shape, const Processing& processing, int threads, const OwnSigma& own_sigma)
       : tables_(tables),
         wanted_(wanted),
         counts_(counts),
         processing_(processing),
         maps_(PixelMaps::of(processing, shape)),
-        threads_(threads) {
+        threads_(threads),
+        own_sigma_(own_sigma) {
     if (processing.denoise == Denoise::brackets) fractional_ = fractional_tables(tables.key);
   }
 
   void operator()(const Tile& tile, Planes& image) const {
     EvenSensor even(tile, maps_, wanted_.dark_current, threads_);
-    even.to_rates(image, tables_);
+    even.to_rates(image, tables_, own_sigma_);
     if (fractional_) {
       denoise_brackets(tile, even, image);
     } else {
@@ -120,6 +121,7 @@ class Pipeline {
   const Processing& processing_;
   const PixelMaps* maps_;
   int threads_;
+  const OwnSigma& own_sigma_;
   std::shared_ptr<const FusionTables> fractional_;
 };
 
@@ -144,9 +146,10 @@ void prepare_for_denoising(TablesKey& key, Denoise mode) {
 }
 
 void denoise(const FusionTables& tables, const FuseLookup& wanted, std::span<const Rows> counts,
-             Shape shape, const Rows& image, const Processing& processing, int threads) {
+             Shape shape, const Rows& image, const Processing& processing, int threads,
+             const OwnSigma& own_sigma) {
   filter_tiles(image, shape, processing.mosaic, processing.denoiser != nullptr, threads,
-               Pipeline(tables, wanted, counts, shape, processing, threads));
+               Pipeline(tables, wanted, counts, shape, processing, threads, own_sigma));
 }
 
 }  // namespace qishdr::detail

@@ -3,6 +3,7 @@
 
 #include <span>
 
+#include "denoise/even_sensor.hpp"
 #include "qishdr/processing.hpp"
 #include "runtime/strides.hpp"
 #include "tables/fusion_tables.hpp"
@@ -17,6 +18,7 @@ void prepare_for_denoising(TablesKey& key, Denoise mode);
 /// Replaces `image`, which `tables` fused from `counts`, with the denoised flux. `wanted` has the
 /// caller's dark current and lowest flux.
 void denoise(const FusionTables& tables, const FuseLookup& wanted, std::span<const Rows> counts,
-             Shape shape, const Rows& image, const Processing& processing, int threads);
+             Shape shape, const Rows& image, const Processing& processing, int threads,
+             const OwnSigma& own_sigma = nullptr);
 
 }  // namespace qishdr::detail

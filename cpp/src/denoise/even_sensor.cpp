@@ -50,7 +50,7 @@ EvenSensor::EvenSensor(const Tile& tile, const PixelMaps* maps, float dark, int 
   }
 }
 
-void EvenSensor::to_rates(Planes& image, const FusionTables& tables) {
+void EvenSensor::to_rates(Planes& image, const FusionTables& tables, const OwnSigma& own_sigma) {
   for (std::size_t i = 0; i < image.values.size(); ++i) image.values[i] = rate(i, image.values[i]);
   if (maps_ == nullptr) return;
   const WeightTable& noise = *tables.weights;
@@ -64,7 +64,8 @@ void EvenSensor::to_rates(Planes& image, const FusionTables& tables) {
     const float around = surroundings(before, i);
     const float own_gain = maps_->gain_at(sample);
     const float own_dark = maps_->dark_at(sample, sensor_dark_);
-    const float own = noise.sigma(flux(i, around) * own_gain + own_dark) / own_gain;
+    const float own_rate = flux(i, around) * own_gain + own_dark;
+    const float own = (own_sigma ? own_sigma(sample, own_rate) : noise.sigma(own_rate)) / own_gain;
     const float trust = own_dark < ceiling ? noise.sigma(around) / gain(i) / own : 0;
     const bool noisy = trust < 0.8F && !maps_->is_bad(sample);
     if (noisy) image.values[i] = around + trust * (image.values[i] - around);

@@ -7,6 +7,9 @@
 
 namespace qishdr::detail {
 
+/// The standard deviation of a sample's fused rate. It is null if all have the same read noise.
+using OwnSigma = std::function<float(std::size_t sample, float rate)>;
+
 /// The even sensor keeps the slow changes of the gain, such as vignetting, because the noise
 /// follows those. It has the tile's median dark rate.
 class EvenSensor {
@@ -16,7 +19,7 @@ class EvenSensor {
 
   /// Turns flux into the even sensor's rate. A pixel that is noisier than the even sensor's would
   /// be is drawn towards its neighbours until it is not, or it would pass for a star.
-  void to_rates(Planes& image, const FusionTables& tables);
+  void to_rates(Planes& image, const FusionTables& tables, const OwnSigma& own_sigma);
 
   [[nodiscard]] float flux(std::size_t place, float rate) const {
     return (rate - dark_) / gain(place);

@@ -8,6 +8,7 @@
 #include "denoise/denoise.hpp"
 #include "fuse/conflict.hpp"
 #include "fuse/inspection.hpp"
+#include "fuse/uneven_fusion.hpp"
 #include "likelihood/error_tables.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
@@ -41,24 +42,66 @@ void set_bad(const PixelMaps* maps, std::size_t first, std::size_t size, float* 
   for (std::size_t i = 0; i < size; ++i) span[i] = maps->is_bad(first + i) ? value : span[i];
 }
 
+/// Throws if a bracket has a count that the sensor cannot give.
+void check_counts(const FusionTables& tables, std::span<const Rows> rows, Shape shape) {
+  for (std::size_t m = 0; m < rows.size(); ++m) {
+    std::uint32_t highest = 0;
+    for (std::size_t i = 0; i < shape.size(); ++i) highest = std::max(highest, rows[m].count(i));
+    const std::uint64_t frames = tables.brackets[m].frames;
+    require(highest <= frames * highest_count(tables.key.sensor), "bracket ", tables.order[m],
+            " has a count of ", highest, ", above frames x max_count (", frames, " x ",
+            highest_count(tables.key.sensor),
+            "); check the sensor's bit depth and the number of frames");
+  }
+}
+
 /// The sums of a span, of which those above their bracket's full sum become that. A pixel whose
 /// dead time is shorter than the sensor's can count more than the response allows.
-std::vector<std::uint32_t> clipped_sums(const FusionTables& tables, std::size_t m, const Rows& rows,
-                                        std::size_t first, std::size_t size, Shape shape) {
+std::vector<std::uint32_t> clipped_sums(const FusionTables& tables, std::size_t m,
+                                        std::span<const Rows> rows, std::size_t first,
+                                        std::size_t size, Shape shape) {
   const BracketModel& bracket = tables.brackets[m];
-  const std::uint64_t most = bracket.frames * highest_count(tables.key.sensor);
   const std::uint32_t full = bracket.full();
   std::vector<std::uint32_t> sums(size);
   std::uint32_t highest = 0;
   for (std::size_t i = 0; i < size; ++i) {
-    highest = std::max(highest, rows.count(first + i));
-    sums[i] = std::min(rows.count(first + i), full);
+    highest = std::max(highest, rows[m].count(first + i));
+    sums[i] = std::min(rows[m].count(first + i), full);
   }
-  if (highest <= most) return sums;
-  for (std::size_t i = 0; i < shape.size(); ++i) highest = std::max(highest, rows.count(i));
-  refuse("bracket ", tables.order[m], " has a count of ", highest, ", above frames x max_count (",
-         bracket.frames, " x ", highest_count(tables.key.sensor),
-         "); check the sensor's bit depth and the number of frames");
+  if (highest > bracket.frames * highest_count(tables.key.sensor))
+    check_counts(tables, rows, shape);
+  return sums;
+}
+
+/// Empty, unless there is a map of read noise.
+std::optional<UnevenFusion> uneven_fusion(const TablesKey& key, const PixelMaps* maps,
+                                          int threads) {
+  auto pattern = NoisePattern::of(maps, key.sensor, threads);
+  if (!pattern) return std::nullopt;
+  return UnevenFusion(key, std::move(pattern), threads);
+}
+
+std::vector<Rows> rows_of(const UnevenFusion::Sums& sums) {
+  std::vector<Rows> rows;
+  rows.reserve(sums.size());
+  for (const auto& one : sums) rows.emplace_back(CountsView(one.data()), Shape{1, one.size()});
+  return rows;
+}
+
+/// What look(tables, sums, pixels, maps) finds in a sample of pixels that share one model.
+template <class Look>
+auto look_at(const FusionTables& tables, std::span<const CountsView> counts, Shape shape,
+             const Processing& processing, const Look& look) {
+  const std::vector<Rows> rows = sorted_rows(tables, counts, shape);
+  const PixelMaps* maps = PixelMaps::of(processing, shape);
+  using Found = decltype(look(tables, rows, 0, maps));
+  const auto uneven = uneven_fusion(tables.key, maps, 1);
+  if (!uneven) return look(tables, rows, shape.size(), maps);
+  if (rows.size() < 2) return Found{};
+  // Each pixel of few frames says little.
+  const auto sums =
+      uneven->evened_sample(rows, *maps, tables.brackets[0].frames < 100 ? 16384 : 1024);
+  return sums[0].empty() ? Found{} : look(uneven->usual(), rows_of(sums), sums[0].size(), nullptr);
 }
 
 /// Calls work(each bracket's sums) for one span of pixels. It returns false if a sum is above full.
@@ -73,25 +116,32 @@ void with_sums(const FusionTables& tables, const std::vector<Rows>& rows,
   if (work(spans.data())) return;
   std::vector<std::vector<std::uint32_t>> clipped(rows.size());
   for (std::size_t m = 0; m < rows.size(); ++m) {
-    clipped[m] = clipped_sums(tables, m, rows[m], first, size, shape);
+    clipped[m] = clipped_sums(tables, m, rows, first, size, shape);
     spans[m] = {clipped[m].data(), true};
   }
   work(spans.data());
 }
 
-/// Calls write(span, first index) over the flux to fill `targets`, then fills their bad pixels.
-template <class Write>
+/// Has `write` fill `targets` from the flux, then fills their bad pixels.
 void map_flux(const FusionTables& tables, ImageView<const float> flux, Shape shape,
               const std::vector<Rows>& targets, const Processing& processing, int threads,
-              const Write& write) {
+              const UnevenFusion::Layers& write) {
   const Rows source("flux", flux, shape);
   const PixelMaps* maps = PixelMaps::of(processing, shape);
   const float dark = tables.lookup.dark_current;
-  for_each_span(
-      shape, all_dense(targets, source), threads, [&](std::size_t first, std::size_t size) {
-        const Correction pixels = maps != nullptr ? maps->correction(first, dark, 0) : Correction{};
-        write(FluxSpan{source.at<const float>(first), size, pixels.dark, pixels.gain, dark}, first);
-      });
+  if (const auto uneven = uneven_fusion(tables.key, maps, threads)) {
+    uneven->write_layers(source, *maps, dark, targets, write);
+  } else {
+    for_each_span(
+        shape, all_dense(targets, source), threads, [&](std::size_t first, std::size_t size) {
+          const Correction pixels =
+              maps != nullptr ? maps->correction(first, dark, 0) : Correction{};
+          std::array<float*, limits::brackets> planes = {};
+          for (std::size_t n = 0; n < targets.size(); ++n) planes[n] = targets[n].at<float>(first);
+          write(tables, {source.at<const float>(first), size, pixels.dark, pixels.gain, dark},
+                planes.data());
+        });
+  }
   if (maps == nullptr) return;
   for (const Rows& target : targets) maps->bad_pixels.fill_mean(target, threads);
 }
@@ -105,14 +155,13 @@ void write_weights(const FusionTables& tables, std::size_t lowest, ImageView<con
   targets.reserve(out.size());
   for (const ImageView<float> view : out) targets.emplace_back("out", view, shape);
   map_flux(tables, flux, shape, targets, processing, threads,
-           [&](const FluxSpan& span, std::size_t first) {
+           [&](const FusionTables& own, const FluxSpan& span, float* const* given) {
              std::array<float*, limits::brackets> planes = {};
              for (std::size_t rank = 0; rank < tables.order.size(); ++rank) {
                const std::size_t m = tables.order[rank];
-               if (m >= lowest && m < lowest + out.size())
-                 planes[rank] = targets[m - lowest].at<float>(first);
+               if (m >= lowest && m < lowest + out.size()) planes[rank] = given[m - lowest];
              }
-             kernels().layers.find_weights(tables.lookup, span, planes.data());
+             kernels().layers.find_weights(own.lookup, span, planes.data());
            });
 }
 
@@ -132,11 +181,39 @@ std::shared_ptr<const FusionTables> working_tables(TablesKey key, const Processi
   return cached_tables(key);
 }
 
+void fuse_unevenly(const FusionTables& wanted, const std::vector<Rows>& rows, Shape shape,
+                   const Rows& out, const Processing& processing, const PixelMaps& maps,
+                   int threads) {
+  const bool denoising = processing.denoise != Denoise::none;
+  TablesKey key = wanted.key;
+  if (denoising) prepare_for_denoising(key, processing.denoise);
+  const UnevenFusion uneven(key, NoisePattern::of(&maps, key.sensor, threads), threads);
+  if (!uneven.rates(rows, out)) check_counts(wanted, rows, shape);
+  const float lowest = (denoising ? uneven.usual() : wanted).lookup.lowest_flux;
+  for_each_span(shape, out.dense(), threads, [&](std::size_t first, std::size_t size) {
+    kernels().correct(maps.correction(first, wanted.lookup.dark_current, lowest), 0, size,
+                      out.at<float>(first));
+    maps.bad_pixels.fill_inside(out, first, size);
+  });
+  maps.bad_pixels.fill_rest(out, out.dense(), threads);
+  if (!denoising) return;
+  key.sensor = uneven.usual().key.sensor;
+  const auto sums =
+      processing.denoise == Denoise::brackets ? uneven.evened(rows) : UnevenFusion::Sums();
+  denoise(*cached_tables(key), wanted.lookup, rows_of(sums), shape, out, processing, threads,
+          [&](std::size_t sample, float rate) { return uneven.sigma(sample, rate); });
+}
+
+TablesKey checked_key(TablesKey key) {
+  qishdr::validate(key.sensor);
+  return key;
+}
+
 }  // namespace
 
 Fusion::Fusion(const Sensor& sensor, std::span<const Exposure> schedule,
                const FusionOptions& options)
-    : tables_(cached_tables({sensor, {schedule.begin(), schedule.end()}, options})) {}
+    : tables_(cached_tables(checked_key({sensor, {schedule.begin(), schedule.end()}, options}))) {}
 
 void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<float> flux,
                   const Processing& processing, int threads) const {
@@ -144,6 +221,10 @@ void Fusion::fuse(std::span<const CountsView> counts, Shape shape, ImageView<flo
   const Rows out("flux", flux, shape);
   detail::validate(processing, shape);
   const PixelMaps* maps = PixelMaps::of(processing, shape);
+  if (maps != nullptr && !maps->read_noise.empty()) {
+    fuse_unevenly(*tables_, rows, shape, out, processing, *maps, threads);
+    return;
+  }
   const bool denoising = processing.denoise != Denoise::none;
   const auto tables =
       denoising || maps != nullptr ? working_tables(tables_->key, processing) : tables_;
@@ -167,10 +248,9 @@ void Fusion::sigma(ImageView<const float> flux, Shape shape, ImageView<float> ou
                    const Processing& processing, int threads) const {
   detail::validate(shape);
   const Rows target("out", out, shape);
-  const SigmaLookup noise = tables_->weights->sigma_lookup();
   map_flux(*tables_, flux, shape, {target}, processing, threads,
-           [&](const FluxSpan& span, std::size_t first) {
-             kernels().layers.find_sigma(tables_->lookup, noise, span, target.at<float>(first));
+           [](const FusionTables& own, const FluxSpan& span, float* const* planes) {
+             kernels().layers.find_sigma(own.lookup, own.weights->sigma_lookup(), span, planes[0]);
            });
 }
 
@@ -219,14 +299,18 @@ void Fusion::interval(std::span<const CountsView> counts, Shape shape, double le
   const Rows lows("low", low, shape);
   const Rows highs("high", high, shape);
   const PixelMaps* maps = PixelMaps::of(processing, shape);
-  const auto intervals = cached_intervals(*tables_, level, threads);
+  const auto uneven = uneven_fusion(tables_->key, maps, threads);
+  if (uneven && !uneven->intervals(rows, level, lows, highs)) check_counts(*tables_, rows, shape);
+  const auto intervals = uneven ? nullptr : cached_intervals(*tables_, level, threads);
   const float dark = tables_->lookup.dark_current;
   const bool dense = all_dense(rows, lows) && highs.dense();
   for_each_span(shape, dense, threads, [&](std::size_t first, std::size_t size) {
     auto* from = lows.at<float>(first);
     auto* to = highs.at<float>(first);
-    with_sums(*tables_, rows, counts, first, size, shape,
-              [&](const CountsSpan* sums) { return intervals->find(sums, size, from, to); });
+    if (intervals) {
+      with_sums(*tables_, rows, counts, first, size, shape,
+                [&](const CountsSpan* sums) { return intervals->find(sums, size, from, to); });
+    }
     if (maps == nullptr && dark == 0) return;
     const Correction correction =
         maps != nullptr ? maps->correction(first, dark, 0) : Correction{nullptr, nullptr, dark, 0};
@@ -242,26 +326,28 @@ void Fusion::misfit(std::span<const CountsView> counts, Shape shape, ImageView<f
   const std::vector<Rows> rows = sorted_rows(*tables_, counts, shape);
   const Rows target("out", out, shape);
   const PixelMaps* maps = PixelMaps::of(processing, shape);
-  const auto misfit = cached_misfit(*tables_, threads);
+  const auto uneven = uneven_fusion(tables_->key, maps, threads);
+  if (uneven && !uneven->misfit(rows, target)) check_counts(*tables_, rows, shape);
+  const auto misfit = uneven ? nullptr : cached_misfit(*tables_, threads);
   for_each_span(shape, all_dense(rows, target), threads, [&](std::size_t first, std::size_t size) {
-    with_sums(*tables_, rows, counts, first, size, shape, [&](const CountsSpan* sums) {
-      return misfit->find(sums, size, target.at<float>(first));
-    });
+    if (misfit) {
+      with_sums(*tables_, rows, counts, first, size, shape, [&](const CountsSpan* sums) {
+        return misfit->find(sums, size, target.at<float>(first));
+      });
+    }
     set_bad(maps, first, size, target.at<float>(first), 0);
   });
 }
 
 Inspection Fusion::inspect(std::span<const CountsView> counts, Shape shape,
                            const Processing& processing) const {
-  return detail::inspect(*tables_, sorted_rows(*tables_, counts, shape), shape.size(),
-                         PixelMaps::of(processing, shape));
+  return look_at(*tables_, counts, shape, processing, detail::inspect);
 }
 
 std::optional<ExposureConflict> Fusion::find_conflict(std::span<const CountsView> counts,
                                                       Shape shape,
                                                       const Processing& processing) const {
-  return detail::find_conflict(*tables_, sorted_rows(*tables_, counts, shape), shape.size(),
-                               PixelMaps::of(processing, shape));
+  return look_at(*tables_, counts, shape, processing, detail::find_conflict);
 }
 
 void signal_to_noise(ImageView<const float> flux, ImageView<const float> sigma, Shape shape,

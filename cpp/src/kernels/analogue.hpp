@@ -26,6 +26,23 @@ struct SoftLookup {
   int scale_bits;
 };
 
+/// The table of a class of read noise has this many cells for each of the first three electrons.
+inline constexpr int class_cell_bits = 8;
+inline constexpr int class_cells = 1 << (electron_bits - class_cell_bits);
+inline constexpr int class_table_size = 3 * class_cells;
+/// As soft_lead, and a little more, since a converter's codes can lie on half cells too.
+inline constexpr int class_lead = (1 << class_cell_bits) / 2 + 3;
+
+/// In place of a SoftLookup's cells, for samples that each have their own read noise.
+struct ClassLookup {
+  /// One for each sample of the strip; or null, if all have the same noise.
+  const std::uint8_t* classes;
+  /// One more than all the tables have can be read.
+  const std::int16_t* cells;
+  /// For each class, the electrons that are added before counting.
+  const float* pedestals;
+};
+
 /// A sample holds (sample - offset) / gain electrons. Before clipping to `most`, that fits 32 bits.
 struct Conversion {
   double gain;
@@ -36,6 +53,7 @@ struct Conversion {
   std::int32_t most;
   /// Null to round.
   const SoftLookup* soft;
+  ClassLookup by_class;
 };
 
 }  // namespace qishdr::detail

@@ -11,6 +11,7 @@ const Kernels kernels = {
     sum_packed,
     fuse,
     correct,
+    remove_excess,
     draw,
     draw_sum,
     filter_blocks,

@@ -13,6 +13,7 @@ void sum_packed(const Strip& strip, bool high_bit_first, const Sink& sink);
 bool fuse(const FuseLookup& tables, const CountsSpan* counts, std::size_t size, float* flux,
           const Correction* correction);
 void correct(const Correction& correction, std::size_t first, std::size_t last, float* flux);
+void remove_excess(const CellIndex& cells, const ExcessSpan& span, float* rates);
 void draw(DrawTile& tile, std::uint32_t* values);
 std::uint32_t draw_sum(DrawTile& tile, std::size_t frames, std::uint32_t* sums);
 void filter_blocks(const BlockPass& pass, const BlockSpan& rows, const BlockSpan& columns);

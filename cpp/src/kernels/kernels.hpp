@@ -127,6 +127,19 @@ struct Correction {
   float lowest_flux;
 };
 
+inline constexpr std::size_t excess_terms = 4;
+
+/// Pixels of one class of read noise, whose own responses differ a little from the class's.
+struct ExcessSpan {
+  /// `size` values for each term, one term after the other; or `size` multiples of `unit`.
+  const float* excess;
+  /// Null, or one value for each term.
+  const float* unit;
+  std::size_t size;
+  /// For each cell of the rate, what an excess of 1 in each term adds to the fused rate.
+  const float* effects;
+};
+
 inline constexpr std::size_t draw_tile = 512;
 
 /// The random state and output distribution of a tile of pixels.
@@ -192,6 +205,7 @@ struct Kernels {
                const Correction* correction);
   /// Corrects flux[first] to flux[last - 1].
   void (*correct)(const Correction& correction, std::size_t first, std::size_t last, float* flux);
+  void (*remove_excess)(const CellIndex& cells, const ExcessSpan& span, float* rates);
   /// Draws one frame.
   void (*draw)(DrawTile& tile, std::uint32_t* values);
   /// Draws `frames` frames, adds them to `sums` and returns the highest value.

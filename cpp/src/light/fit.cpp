@@ -6,6 +6,7 @@
 
 #include "calibration/pixel_maps.hpp"
 #include "light/model.hpp"
+#include "model/noise_classes.hpp"
 #include "model/response.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
@@ -265,6 +266,29 @@ class LightFitter {
   LightModel model_;
 };
 
+/// Marks the good pixels whose read noise is far from the median as bad too. Returns the sensor
+/// that the others have.
+Sensor keep_usual_noise(Sensor sensor, std::span<const float> noise, std::span<std::uint8_t> bad) {
+  constexpr float spread = 0.1F;
+  validate_with_noise_map(sensor);
+  std::vector<float> good;
+  for (std::size_t i = 0; i < noise.size(); ++i) {
+    if (bad[i] == 0) good.push_back(noise[i]);
+  }
+  if (good.empty()) return sensor;
+  const auto middle = good.begin() + std::ssize(good) / 2;
+  std::ranges::nth_element(good, middle);
+  double squares = 0;
+  for (std::size_t i = 0; i < noise.size(); ++i) {
+    if (std::abs(noise[i] - *middle) > spread * *middle) bad[i] = 1;
+    if (bad[i] == 0) squares += double{noise[i]} * noise[i];
+  }
+  sensor.read_noise = std::sqrt(squares / static_cast<double>(std::ranges::count(bad, 0)));
+  if (sensor.read_noise < limits::least_soft_noise || sensor.read_noise > limits::most_soft_noise)
+    sensor.counting = Counting::rounded;
+  return sensor;
+}
+
 }  // namespace
 
 void check_light_can_change(const Sensor& sensor) {
@@ -278,7 +302,14 @@ LightFit fit_light(const motion::Burst& burst, const Sensor& sensor, LightMaps m
   require(burst.read != nullptr, "the burst has no reader of frames");
   const Timeline timeline(burst, sensor);
   check_light_can_change(sensor);
-  return LightFitter(timeline, sensor, sample_light(burst, timeline, sensor, maps, threads)).run();
+  Sensor even = sensor;
+  std::vector<std::uint8_t> bad(maps.bad.begin(), maps.bad.end());
+  if (!maps.read_noise.empty()) {
+    bad.resize(maps.read_noise.size());
+    even = keep_usual_noise(sensor, maps.read_noise, bad);
+    maps.bad = bad;
+  }
+  return LightFitter(timeline, even, sample_light(burst, timeline, even, maps, threads)).run();
 }
 
 }  // namespace detail
@@ -286,7 +317,8 @@ LightFit fit_light(const motion::Burst& burst, const Sensor& sensor, LightMaps m
 LightFit fit_light(const motion::Burst& burst, const Sensor& sensor, const Processing& processing,
                    int threads) {
   const detail::PixelMaps* maps = detail::PixelMaps::of(processing, burst.shape);
-  const auto own = maps != nullptr ? detail::LightMaps{maps->dark, maps->bad} : detail::LightMaps{};
+  const auto own = maps != nullptr ? detail::LightMaps{maps->dark, maps->bad, maps->read_noise}
+                                   : detail::LightMaps{};
   return detail::fit_light(burst, sensor, own, threads);
 }
 

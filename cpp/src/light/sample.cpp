@@ -78,6 +78,7 @@ LightSample sample_light(const motion::Burst& burst, const Timeline& timeline, c
     FramesView frames = rows(read_frames(burst, sensor, first, count));
     std::vector<float> gains, offsets;
     if (std::optional<Analogue>& analogue = frames.analogue) {
+      analogue->read_noise_map = nullptr;
       gains = rows.copy(analogue->gain_map, burst.shape);
       offsets = rows.copy(analogue->offset_map, burst.shape);
       if (!gains.empty()) analogue->gain_map = gains.data();

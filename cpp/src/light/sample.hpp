@@ -9,10 +9,11 @@
 
 namespace qishdr::detail {
 
-/// A calibration's dark rates and bad pixels. Each is dense, or empty.
+/// A calibration's dark rates, bad pixels and read noise. Each is dense, or empty.
 struct LightMaps {
   std::span<const float> dark;
   std::span<const std::uint8_t> bad;
+  std::span<const float> read_noise = {};
 };
 
 /// In photons.

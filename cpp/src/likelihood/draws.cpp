@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/noise_classes.hpp"
 #include "model/sum_quantiles.hpp"
 #include "qishdr/simulate.hpp"
 
@@ -22,7 +23,8 @@ std::vector<std::uint32_t> sorted_sums(Sensor sensor, const BracketModel& exposu
                                                            : noise > 0.5 && theta < 4 * noise;
   const bool is_lumpy =
       response.max_count() > 1 && exposure.frames <= 16 && (clips_high || clips_low);
-  if (!is_lumpy) return likely_sums(response, exposure.frames, theta);
+  if (!is_lumpy || sensor != within_limits(sensor))
+    return likely_sums(response, exposure.frames, theta);
   sensor.dark_current = 0;
   std::vector<std::uint32_t> sums(likely_count);
   simulate_sum(sensor, std::vector(likely_count, rate), {exposure.seconds, exposure.frames}, 0,

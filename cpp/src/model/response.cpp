@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "model/noise_classes.hpp"
 #include "model/soft_counter.hpp"
 
 namespace qishdr::detail {
@@ -52,7 +53,7 @@ class NoiseTails {
 }  // namespace
 
 Response::Response(const Sensor& sensor, double seconds) : sensor_(sensor) {
-  validate(sensor);
+  validate(within_limits(sensor));
   if (depends_on_exposure(sensor)) {
     const DeadTime counter(sensor.dead_time, seconds, sensor.max_count);
     sensor_.max_count = counter.max_count();
@@ -119,14 +120,14 @@ void Response::tabulate_counting() {
 
 void Response::tabulate_soft() {
   const SoftCounter counter(sensor_.read_noise, sensor_.max_count);
-  const SoftStatistics statistics(counter);
+  const SoftStatistics statistics(counter, sensor_.read_noise);
   const std::size_t full = sensor_.max_count;
   const std::size_t reach = statistics.reach();
   // Clear of both ends and of the late first step, the staircase repeats itself.
   const std::size_t usual = reach + 2;
   given_.resize(full + reach + 1);
   for (std::size_t k = 0; k + 1 < given_.size(); ++k) {
-    const bool repeats = k > usual && k + reach < full;
+    const bool repeats = k > usual && k + reach < full && counter.pedestal() == 0;
     given_[k] = repeats ? given_[k - 1] : statistics.given(k);
     given_[k].deficit -= repeats ? 1 : 0;
   }

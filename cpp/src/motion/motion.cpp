@@ -102,7 +102,7 @@ std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, c
   require(at < frames, "at must be from 0 to ", frames - 1, ", got ", at);
   const auto [merge, unfollowed] = align_and_merge(footage, at, options.progress, threads);
   if (unfollowed >= least_unfollowed && options.motion_warning) options.motion_warning(unfollowed);
-  return write_result(merge, footage, sensor, options, out, threads);
+  return write_result(merge, footage, options, out, threads);
 }
 
 }  // namespace qishdr::motion

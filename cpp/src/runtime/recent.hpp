@@ -11,9 +11,9 @@ namespace qishdr::detail {
 /// Guards every cache. A child of fork never inherits it locked.
 std::mutex& cache_mutex();
 
-/// The value for `key`, from make() unless it is among the last eight of its type.
+/// The value for `key`, from make() unless it is among the last `most` of its type.
 template <class Value, class Key, class Make>
-std::shared_ptr<const Value> recent(const Key& key, const Make& make) {
+std::shared_ptr<const Value> recent(const Key& key, const Make& make, std::size_t most = 8) {
   static std::list<std::pair<Key, std::shared_ptr<const Value>>> kept;
   {
     const std::lock_guard lock(cache_mutex());
@@ -27,7 +27,7 @@ std::shared_ptr<const Value> recent(const Key& key, const Make& make) {
   std::shared_ptr<const Value> value = make();
   const std::lock_guard lock(cache_mutex());
   kept.emplace_front(key, value);
-  if (kept.size() > 8) kept.pop_back();
+  if (kept.size() > most) kept.pop_back();
   return value;
 }
 

@@ -38,6 +38,7 @@ class Rows {
     return item_size_ == 4 ? *at<const std::uint32_t>(index) : *at<const std::uint16_t>(index);
   }
 
+  [[nodiscard]] std::size_t item_size() const { return item_size_; }
   [[nodiscard]] bool dense() const { return dense_; }
   [[nodiscard]] std::ptrdiff_t stride() const { return stride_; }
 

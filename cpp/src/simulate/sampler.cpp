@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 
+#include "model/noise_classes.hpp"
 #include "model/response.hpp"
 #include "simulate/variates.hpp"
 
@@ -23,13 +24,16 @@ std::uint64_t mix(std::uint64_t x) {
 
 }  // namespace
 
-SamplerModel::SamplerModel(const Sensor& simulated, Exposure exposure, std::uint64_t seed)
+SamplerModel::SamplerModel(const Sensor& simulated, Exposure exposure, std::uint64_t seed,
+                           std::span<const float> noise_map)
     : sensor(simulated),
       seconds(exposure.seconds),
-      stream(mix(mix(seed) ^ std::bit_cast<std::uint64_t>(exposure.seconds))) {
+      stream(mix(mix(seed) ^ std::bit_cast<std::uint64_t>(exposure.seconds))),
+      read_noise(noise_map) {
   if (depends_on_exposure(sensor)) dead_time.emplace(sensor.dead_time, seconds, sensor.max_count);
   if (sensor.counting == Counting::soft) soft.emplace(sensor.read_noise, sensor.max_count);
-  if (dead_time || soft) return;
+  if (soft && !read_noise.empty()) by_class = ClassCounters::of(sensor.max_count, {});
+  if (dead_time || soft || !read_noise.empty()) return;
   // With this many electrons the output is full to within 2^-32.
   const double certain = sensor.max_count - 1 + sensor.threshold + 6.5 * sensor.read_noise;
   if (sensor.max_count > DrawTile::most_levels || certain > 128) return;
@@ -43,7 +47,7 @@ SamplerModel::SamplerModel(const Sensor& simulated, Exposure exposure, std::uint
 }
 
 Sampler::Sampler(const SamplerModel& model, std::span<const double> flux, std::size_t first)
-    : model_(model) {
+    : model_(model), first_(first) {
   constexpr std::uint64_t golden = 0x9E3779B97F4A7C15;
   tile_.levels = model.sensor.max_count;
   tile_.size = flux.size();
@@ -86,7 +90,8 @@ auto Sampler::with_state(std::size_t pixel, const Draw& draw) {
 double Sampler::draw_signal(std::size_t pixel) {
   return with_state(pixel, [&](std::uint32_t* state) {
     const double photons = draw_poisson(theta_[pixel], state);
-    const double noise = model_.sensor.read_noise;
+    const double noise =
+        model_.read_noise.empty() ? model_.sensor.read_noise : model_.read_noise[first_ + pixel];
     return noise > 0 ? photons + noise * draw_normal(state) : photons;
   });
 }
@@ -97,6 +102,10 @@ std::uint32_t Sampler::draw_one(std::size_t pixel) {
         pixel, [&](std::uint32_t* state) { return draw_count(*counter, theta_[pixel], state); });
   }
   const double signal = draw_signal(pixel);
+  if (model_.by_class) {
+    const std::size_t number = class_of(model_.read_noise[first_ + pixel], Counting::soft);
+    return model_.by_class->count(number, static_cast<float>(signal));
+  }
   if (model_.soft) return model_.soft->count(static_cast<float>(signal));
   const Sensor& sensor = model_.sensor;
   return static_cast<std::uint32_t>(

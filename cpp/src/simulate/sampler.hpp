@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kernels/kernels.hpp"
+#include "model/class_counters.hpp"
 #include "model/dead_time.hpp"
 #include "model/soft_counter.hpp"
 #include "qishdr/sensor.hpp"
@@ -16,13 +17,17 @@ namespace qishdr::detail {
 
 /// What all pixels of one simulation share.
 struct SamplerModel {
-  SamplerModel(const Sensor& simulated, Exposure exposure, std::uint64_t seed);
+  SamplerModel(const Sensor& simulated, Exposure exposure, std::uint64_t seed,
+               std::span<const float> noise_map);
 
   Sensor sensor;
   double seconds;
   std::uint64_t stream;
+  /// Empty, or one for each pixel.
+  std::span<const float> read_noise;
   std::optional<DeadTime> dead_time;
   std::optional<SoftCounter> soft;
+  std::shared_ptr<const ClassCounters> by_class;
   /// For each number of electrons, P(output <= y) for each y below max_count.
   /// Empty when there are too many of either, and photons and noise are drawn one by one.
   std::vector<std::array<double, DrawTile::most_levels>> at_most;
@@ -48,6 +53,7 @@ class Sampler {
   std::uint32_t draw_one(std::size_t pixel);
 
   const SamplerModel& model_;
+  std::size_t first_;
   DrawTile tile_ = {};
   std::array<double, draw_tile> theta_ = {};
 };

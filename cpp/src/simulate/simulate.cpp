@@ -5,6 +5,7 @@
 #include <mutex>
 #include <type_traits>
 
+#include "model/noise_classes.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
@@ -19,14 +20,20 @@ namespace {
 using SimulatedTile = std::array<std::uint32_t, draw_tile>;
 
 SamplerModel checked_model(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
-                           std::uint64_t seed) {
+                           std::uint64_t seed, std::span<const float> read_noise) {
   validate(sensor, exposure);
   require(!flux.empty(), "flux has no pixels");
   for (const double value : flux) {
     require(value >= 0 && std::isfinite(value), "flux must be finite and not negative, got ",
             value);
   }
-  return {sensor, exposure, seed};
+  if (!read_noise.empty()) {
+    require(read_noise.size() == flux.size(), "flux has ", flux.size(),
+            " elements, but read_noise has ", read_noise.size());
+    validate_noise_map(read_noise);
+    validate_with_noise_map(sensor);
+  }
+  return {sensor, exposure, seed, read_noise};
 }
 
 void require_size(std::size_t found, std::size_t frame_size, std::uint64_t frames) {
@@ -36,8 +43,9 @@ void require_size(std::size_t found, std::size_t frame_size, std::uint64_t frame
 
 template <class Sample>
 void simulate_frames(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
-                     std::uint64_t seed, std::span<Sample> frames, int threads) {
-  const SamplerModel model = checked_model(sensor, flux, exposure, seed);
+                     std::uint64_t seed, std::span<Sample> frames, int threads,
+                     std::span<const float> read_noise) {
+  const SamplerModel model = checked_model(sensor, flux, exposure, seed, read_noise);
   constexpr bool is_analogue = std::is_floating_point_v<Sample>;
   require(is_analogue == (sensor.counting == Counting::soft),
           "a sensor gives frames of floats if it has soft counting, and otherwise whole numbers");
@@ -74,24 +82,27 @@ void pack(const std::uint32_t* values, std::size_t pixels, std::size_t channels,
 }  // namespace
 
 void simulate(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
-              std::uint64_t seed, std::span<std::uint8_t> frames, int threads) {
-  simulate_frames(sensor, flux, exposure, seed, frames, threads);
+              std::uint64_t seed, std::span<std::uint8_t> frames, int threads,
+              std::span<const float> read_noise) {
+  simulate_frames(sensor, flux, exposure, seed, frames, threads, read_noise);
 }
 
 void simulate(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
-              std::uint64_t seed, std::span<std::uint16_t> frames, int threads) {
-  simulate_frames(sensor, flux, exposure, seed, frames, threads);
+              std::uint64_t seed, std::span<std::uint16_t> frames, int threads,
+              std::span<const float> read_noise) {
+  simulate_frames(sensor, flux, exposure, seed, frames, threads, read_noise);
 }
 
 void simulate(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
-              std::uint64_t seed, std::span<float> frames, int threads) {
-  simulate_frames(sensor, flux, exposure, seed, frames, threads);
+              std::uint64_t seed, std::span<float> frames, int threads,
+              std::span<const float> read_noise) {
+  simulate_frames(sensor, flux, exposure, seed, frames, threads, read_noise);
 }
 
 void simulate_packed(const Sensor& sensor, std::span<const double> flux, Shape shape,
                      Exposure exposure, std::uint64_t seed, std::span<std::uint8_t> frames,
-                     int threads) {
-  const SamplerModel model = checked_model(sensor, flux, exposure, seed);
+                     int threads, std::span<const float> read_noise) {
+  const SamplerModel model = checked_model(sensor, flux, exposure, seed, read_noise);
   detail::validate(shape);
   require(flux.size() == shape.size(), "flux has ", flux.size(), " elements, but the shape has ",
           shape.size());
@@ -121,8 +132,9 @@ void simulate_packed(const Sensor& sensor, std::span<const double> flux, Shape s
 }
 
 std::uint32_t simulate_sum(const Sensor& sensor, std::span<const double> flux, Exposure exposure,
-                           std::uint64_t seed, std::span<std::uint32_t> counts, int threads) {
-  const SamplerModel model = checked_model(sensor, flux, exposure, seed);
+                           std::uint64_t seed, std::span<std::uint32_t> counts, int threads,
+                           std::span<const float> read_noise) {
+  const SamplerModel model = checked_model(sensor, flux, exposure, seed, read_noise);
   require_size(counts.size(), flux.size(), 1);
   std::mutex peak_lock;
   std::uint32_t peak = 0;

@@ -1,6 +1,7 @@
 #include "qishdr/accumulator.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <new>
 
 #include "kernels/kernels.hpp"
@@ -40,6 +41,16 @@ Counted joined(const Counted& first, const Counted& second) {
   detail::require(!first || !second || first == second,
                   "soft counts cannot be summed with frames that were counted in another way");
   return first ? first : second;
+}
+
+/// Stands for the read noise of soft counts: below 0, it is a checksum of their map.
+double noise_mark(const Analogue& analogue, Shape shape) {
+  if (analogue.read_noise_map == nullptr) return analogue.soft_read_noise;
+  std::uint32_t total = 0;
+  for (std::size_t i = 0; i < shape.size(); ++i) {
+    total += std::bit_cast<std::uint32_t>(analogue.read_noise_map[i]) * (2 * std::uint32_t(i) + 1);
+  }
+  return -1.0 - total;
 }
 
 template <class Total, class Part>
@@ -106,7 +117,7 @@ void Accumulator::add_resolved(const FramesView& view, const std::size_t* chosen
   if (is_soft && view.frames > 0)
     validate(detail::sensor_of(*view.analogue), {1, frames_ + view.frames});
   const Counted counting = joined(
-      counting_, is_soft ? std::pair(view.analogue->soft_read_noise, view.analogue->max_count)
+      counting_, is_soft ? std::pair(noise_mark(*view.analogue, shape_), view.analogue->max_count)
                          : Counted::value_type());
   const InterruptScope uninterrupted(nullptr);
   if (fits(frames_ + view.frames, std::max(peak_, highest_sample(view)))) {

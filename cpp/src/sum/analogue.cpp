@@ -1,7 +1,9 @@
 #include "sum/analogue.hpp"
 
 #include <algorithm>
+#include <cmath>
 
+#include "model/noise_classes.hpp"
 #include "qishdr/accumulator.hpp"
 #include "runtime/require.hpp"
 
@@ -48,6 +50,30 @@ void validate(const Analogue& analogue, Shape shape) {
           find_outside(analogue.offset_map, shape.size(), -most_offset, most_offset)) {
     qishdr::validate(Analogue{.offset = *offset});
   }
+  if (analogue.read_noise_map == nullptr) return;
+  require(
+      analogue.soft_read_noise > 0,
+      "only soft counts take a read_noise_map; to round, give the map to the Calibration alone");
+  validate_noise_map({analogue.read_noise_map, shape.size()});
+}
+
+ConverterSteps steps_of(const FramesView& frames, Shape shape) {
+  // Coarser steps leave too few codes to work with, and finer ones cannot be felt.
+  constexpr double coarsest = 2;
+  constexpr double finest = 512;
+  const Analogue analogue = frames.analogue.value_or(Analogue{});
+  if (frames.type == SampleType::float32 && !analogue.whole_floats) return {};
+  const auto at = [&](std::size_t i) {
+    const double offset = analogue.offset_map != nullptr ? analogue.offset_map[i] : analogue.offset;
+    return ConverterSteps{analogue.gain_map != nullptr ? analogue.gain_map[i] : analogue.gain,
+                          offset - std::floor(offset)};
+  };
+  const ConverterSteps steps = at(0);
+  const bool has_map = analogue.gain_map != nullptr || analogue.offset_map != nullptr;
+  for (std::size_t i = 1; has_map && i < shape.size(); ++i) {
+    if (at(i) != steps) return {};
+  }
+  return steps.gain >= coarsest && steps.gain <= finest ? steps : ConverterSteps{};
 }
 
 Sensor sensor_of(const Analogue& analogue) {
@@ -63,6 +89,7 @@ FramesView counted_by(const Sensor& sensor, FramesView frames) {
     analogue->max_count =
         is_soft ? sensor.max_count : std::min(analogue->max_count, sensor.max_count);
     analogue->soft_read_noise = is_soft ? sensor.read_noise : 0;
+    if (!is_soft) analogue->read_noise_map = nullptr;
   }
   return frames;
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "calibration/pixel_maps.hpp"
 #include "model/response.hpp"
 #include "runtime/require.hpp"
 #include "sum/analogue.hpp"
@@ -15,6 +16,16 @@ FramesView read_frames(const motion::Burst& burst, const Sensor& sensor, std::si
   require(frames.frames > 0, "the reader gave no frames at frame ", first);
   frames.frames = std::min(frames.frames, count);
   return frames;
+}
+
+motion::Burst counted_for(const Processing& processing, motion::Burst burst) {
+  const float* noise = noise_map_of(processing, burst.shape);
+  burst.read = [noise, read = std::move(burst.read)](std::size_t first, std::size_t count) {
+    FramesView frames = read(first, count);
+    if (frames.analogue) frames.analogue->read_noise_map = noise;
+    return frames;
+  };
+  return burst;
 }
 
 void check_peak(std::uint32_t peak, const Sensor& sensor, std::uint64_t summed,

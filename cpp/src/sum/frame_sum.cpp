@@ -4,11 +4,15 @@
 #include <array>
 #include <memory>
 #include <mutex>
-#include <optional>
+#include <tuple>
+#include <vector>
 
 #include "kernels/kernels.hpp"
+#include "model/class_counters.hpp"
+#include "model/noise_classes.hpp"
 #include "model/soft_counter.hpp"
 #include "runtime/parallel.hpp"
+#include "runtime/recent.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
 #include "runtime/vectorised.hpp"
@@ -34,8 +38,18 @@ std::size_t row_items(SampleType type, Shape shape) {
 }
 
 bool has_maps(const FramesView& frames) {
-  return frames.analogue &&
-         (frames.analogue->gain_map != nullptr || frames.analogue->offset_map != nullptr);
+  return frames.analogue && std::ranges::any_of(analogue_maps, [&](auto map) {
+           return (*frames.analogue).*map != nullptr;
+         });
+}
+
+std::shared_ptr<const SoftCounter> soft_counter(const Analogue& analogue, ConverterSteps steps) {
+  return recent<SoftCounter>(std::tuple(analogue.soft_read_noise, analogue.max_count, steps), [&] {
+    const auto counter =
+        std::make_shared<SoftCounter>(analogue.soft_read_noise, analogue.max_count);
+    if (steps.gain > 0) counter->allow_for(steps);
+    return counter;
+  });
 }
 
 /// Too large for a thread's stack, and too slow to allocate for each strip.
@@ -65,7 +79,10 @@ class FrameSum {
     // The maps must fit into the cache, and the scratch memory, beside the sums.
     if (has_maps(frames)) strip_items_ /= 4;
     if (frames.analogue && frames.analogue->soft_read_noise > 0) {
-      soft_.emplace(frames.analogue->soft_read_noise, frames.analogue->max_count);
+      const ConverterSteps steps = steps_of(frames, shape);
+      soft_ = soft_counter(*frames.analogue, steps);
+      if (frames.analogue->read_noise_map != nullptr)
+        by_class_ = ClassCounters::of(frames.analogue->max_count, steps);
     }
   }
 
@@ -124,14 +141,16 @@ class FrameSum {
     });
   }
 
-  [[nodiscard]] Conversion conversion(const Analogue& analogue, std::size_t first_item) const {
+  [[nodiscard]] Conversion conversion(const Analogue& analogue, std::size_t first_item,
+                                      const std::uint8_t* classes) const {
     const auto part = [&](const float* map) { return map != nullptr ? map + first_item : nullptr; };
     return {analogue.gain,
             analogue.offset,
             part(analogue.gain_map),
             part(analogue.offset_map),
             static_cast<std::int32_t>(analogue.max_count),
-            soft_ ? &soft_->lookup() : nullptr};
+            soft_ ? &soft_->lookup() : nullptr,
+            by_class_ ? by_class_->lookup(classes) : ClassLookup{}};
   }
 
   void add_strip(const Strip& strip, std::size_t first_item, std::mutex& lock) {
@@ -152,7 +171,10 @@ class FrameSum {
       kernels().sum_packed(strip, frames_.type == SampleType::packed_big, sink);
     } else if (frames_.analogue) {
       const auto sum = item_size_ == 2 ? kernels().sum_analogue : kernels().sum_floats;
-      peak = sum(strip, conversion(*frames_.analogue, first_item), sink);
+      std::vector<std::uint8_t> classes(by_class_ ? strip.size : 0);
+      for (std::size_t i = 0; i < classes.size(); ++i)
+        classes[i] = class_of(frames_.analogue->read_noise_map[first_item + i], Counting::soft);
+      peak = sum(strip, conversion(*frames_.analogue, first_item, classes.data()), sink);
     } else {
       peak = (item_size_ == 1 ? kernels().sum_uint8 : kernels().sum_uint16)(strip, sink);
     }
@@ -219,7 +241,8 @@ class FrameSum {
   std::size_t frame_items_;
   std::size_t item_size_;
   std::size_t strip_items_;
-  std::optional<SoftCounter> soft_;
+  std::shared_ptr<const SoftCounter> soft_;
+  std::shared_ptr<const ClassCounters> by_class_;
   std::array<std::mutex, 64> locks_;
   std::mutex peak_lock_;
   std::uint32_t peak_ = 0;

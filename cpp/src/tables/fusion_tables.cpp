@@ -6,6 +6,7 @@
 #include <numeric>
 #include <tuple>
 
+#include "model/noise_classes.hpp"
 #include "runtime/recent.hpp"
 #include "runtime/require.hpp"
 #include "tables/combinations.hpp"
@@ -18,7 +19,8 @@ constexpr std::uint32_t most_iterations = 1000;
 void validate(const TablesKey& key) {
   require(!key.schedule.empty() && key.schedule.size() <= limits::brackets,
           "fusion takes from 1 to ", limits::brackets, " brackets, got ", key.schedule.size());
-  for (const Exposure& exposure : key.schedule) qishdr::validate(key.sensor, exposure);
+  for (const Exposure& exposure : key.schedule)
+    qishdr::validate(within_limits(key.sensor), exposure);
   require(key.options.method <= Method::cis, "unknown fusion method");
   require(key.options.method == Method::snr ||
               (!key.options.iterations && key.options.start == Start::unsaturated),

@@ -86,7 +86,7 @@ std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::
   std::ranges::transform(ranges, pieces.begin(), piece_of);
   const Footage footage(part(window), sensor, options.processing);
   const std::optional<Merge> merge = join(pieces, anchor, window, footage, threads);
-  return merge ? write_result(*merge, footage, sensor, options, out, threads) : from_scratch();
+  return merge ? write_result(*merge, footage, options, out, threads) : from_scratch();
 }
 
 }  // namespace qishdr::detail

@@ -24,8 +24,7 @@ std::uint32_t highest(const std::vector<std::uint8_t>& bytes) {
 }  // namespace
 
 bool FrameQueue::Block::is_like(const Block& other) const {
-  return type == other.type && analogue == other.analogue && gains == other.gains &&
-         offsets == other.offsets;
+  return type == other.type && analogue == other.analogue && maps == other.maps;
 }
 
 void FrameQueue::add(std::span<const FramesView> chunks, Shape shape) {
@@ -54,12 +53,10 @@ FrameQueue::Block FrameQueue::copied(const FramesView& frames) const {
   const std::size_t row = row_bytes(frames.type, shape_);
   Block block = {end_, frames.frames, frames.type, {}, frames.analogue};
   if (std::optional<Analogue>& analogue = block.analogue) {
-    const auto take = [&](const float*& map, std::vector<float>& copy) {
-      if (map != nullptr) copy.assign(map, map + shape_.size());
-      map = nullptr;
-    };
-    take(analogue->gain_map, block.gains);
-    take(analogue->offset_map, block.offsets);
+    for (std::size_t n = 0; n < analogue_maps.size(); ++n) {
+      const float* map = std::exchange((*analogue).*analogue_maps[n], nullptr);
+      if (map != nullptr) block.maps[n].assign(map, map + shape_.size());
+    }
   }
   block.bytes.reserve(frames.frames * shape_.height * row);
   for (std::size_t n = 0; n < frames.frames; ++n) {
@@ -89,8 +86,8 @@ FramesView FrameQueue::read(std::size_t first, std::size_t count) const {
   const auto frame = row * static_cast<std::ptrdiff_t>(shape_.height);
   FramesView all = {block.bytes.data(), block.type, block.frames, frame, row, block.analogue};
   if (std::optional<Analogue>& analogue = all.analogue) {
-    analogue->gain_map = block.gains.empty() ? nullptr : block.gains.data();
-    analogue->offset_map = block.offsets.empty() ? nullptr : block.offsets.data();
+    for (std::size_t n = 0; n < analogue_maps.size(); ++n)
+      (*analogue).*analogue_maps[n] = block.maps[n].empty() ? nullptr : block.maps[n].data();
   }
   return slice(all, first - block.first, std::min(count, block.first + block.frames - first));
 }

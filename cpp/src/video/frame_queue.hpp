@@ -8,6 +8,7 @@
 
 #include "qishdr/sensor.hpp"
 #include "qishdr/views.hpp"
+#include "sum/analogue.hpp"
 
 namespace qishdr::detail {
 
@@ -34,8 +35,7 @@ class FrameQueue {
     std::vector<std::uint8_t> bytes;
     /// Its pointers are not kept, since the block has its own copies of the maps.
     std::optional<Analogue> analogue = std::nullopt;
-    std::vector<float> gains = {};
-    std::vector<float> offsets = {};
+    std::array<std::vector<float>, analogue_maps.size()> maps = {};
 
     [[nodiscard]] bool is_like(const Block& other) const;
   };

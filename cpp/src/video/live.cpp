@@ -4,6 +4,7 @@
 #include "motion/result/result.hpp"
 #include "qishdr/video.hpp"
 #include "runtime/require.hpp"
+#include "sum/burst_sums.hpp"
 #include "video/aligned_video.hpp"
 #include "video/live_stream.hpp"
 #include "video/sliding_sums.hpp"
@@ -50,7 +51,8 @@ class Live::State {
     if (windows_.align()) {
       aligned_.fuse(n, burst, sensor_, out, options_, threads);
     } else {
-      fuse_sums(summed_.window(n, burst, sensor_, threads), out, threads);
+      fuse_sums(summed_.window(n, counted_for(options_.processing, burst), sensor_, threads), out,
+                threads);
     }
     const std::vector<std::size_t> lost = stream_.find_lost();
     if (!lost.empty() && lost.back() > last_loss_ && loss_warning_) {

@@ -22,12 +22,12 @@ from .._fusion.recipe import Recipe
 from .._sensor import Sensor, core_sensor, depends_on_exposure
 from .._validation import checks
 from .._warnings import QishdrWarning
-from . import agreement, hot_pixels, lost
-from .findings import Curves, Finding, NotChecked, Verdict, percent
+from . import agreement, hot_pixels, lost, read_noise
+from .findings import ANALOGUE_CODES, CODES, Curves, Finding, NotChecked, Verdict, percent
 from .frames import BadFrames
 from .light import Light
 from .report import Report, report_of
-from .scan import Scan, spans
+from .scan import Scan, dark_excess, spans
 from .sums import Fused
 
 _NEED_FRAMES = ("flicker", "motion", "dark-frames", "repeated-frames", "lost-frames")
@@ -63,11 +63,14 @@ def check(
     maps, count = _calibration.checked(calibration), checks.threads(threads)
     recipe, curves = Recipe((), sensor, "mle", calibration=maps, threads=count), None
     verdicts: list[Verdict]
+    of_noise: list[Verdict] = []
     if isinstance(capture, Burst):
-        recording = checked_recording(capture, sensor)
+        recording = checked_recording(capture, sensor, maps)
         if maps is not None:
             _calibration.check_shape(maps, recording.shape)
         recipe, verdicts, curves = _of_frames(recording, recipe, progress or float)
+        if any(segment.stream.encoding.analogue for segment in recording.segments):
+            of_noise = [_unless_changing(read_noise.find(recording, recipe.calibration), verdicts)]
     elif isinstance(capture, Iterable) and not isinstance(capture, str | np.ndarray):
         recipe = _with_brackets(recipe, capture)
         verdicts = [NotChecked(code, "a bracket has no time order") for code in _NEED_FRAMES]
@@ -78,8 +81,18 @@ def check(
         )
     fused = Fused(recipe)
     hot, of_hot = hot_pixels.find(fused.hdr)
+    if any(isinstance(one, Finding) for one in of_noise) and isinstance(of_hot, Finding):
+        of_hot = NotChecked("hot-pixels", "noisy pixels look hot too")
+    verdicts += of_noise
     verdicts += [of_hot, fused.saturation(hot), fused.gap(), *_agreement(fused, hot, verdicts)]
-    return report_of(verdicts, fused.hdr, curves)
+    return report_of(CODES + ANALOGUE_CODES * bool(of_noise), verdicts, fused.hdr, curves)
+
+
+def _unless_changing(verdict: Verdict, earlier: list[Verdict]) -> Verdict:
+    causes = [v.code for v in earlier if isinstance(v, Finding) and v.code in ("flicker", "motion")]
+    if isinstance(verdict, Finding) and causes:
+        return NotChecked(verdict.code, f"{causes[0]} looks like noise too")
+    return verdict
 
 
 def _with_brackets(recipe: Recipe, brackets: Iterable[Bracket]) -> Recipe:
@@ -96,7 +109,7 @@ def _of_frames(
     sensor, threads = recipe.sensor, recipe.threads
     scan = Scan.of(recording, sensor, threads, progress)
     recording, of_lost = lost.mend(recording, scan.totals)
-    scan = replace(scan, groups=recording.groups())
+    scan = replace(scan, groups=recording.groups(), excess=dark_excess(sensor, recipe.calibration))
     changes: list[float] = []
     recipe = _with_brackets(recipe, _sums(recording, threads, changes.append))
     bad = BadFrames(scan, _merged(recipe.brackets), sensor)
@@ -170,7 +183,7 @@ def _agreement(fused: Fused, hot: NDArray[np.bool_], earlier: list[Verdict]) -> 
     if not isinstance(finding, Finding):
         return [finding]
     found = {verdict.code for verdict in earlier if isinstance(verdict, Finding)}
-    if causes := sorted(found & {"flicker", "motion"}):
+    if causes := sorted(found & {"flicker", "motion", "read-noise"}):
         return [NotChecked("exposure", f"{causes[0]} makes the brackets disagree too")]
     if finding.code == "exposure":
         return [finding]

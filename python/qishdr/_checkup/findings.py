@@ -16,6 +16,8 @@ CODES = (
     "repeated-frames",
     "lost-frames",
 )
+#: These apply only to analogue frames.
+ANALOGUE_CODES = ("read-noise",)
 #: The most frames or pixels that a finding lists.
 MOST_LISTED = 100
 

@@ -38,6 +38,8 @@ def find(hdr: HDRImage) -> tuple[NDArray[np.bool_], Verdict]:
     if (maps := recipe.calibration) and maps.shape == shape:
         if maps.bad is not None:
             hot &= ~maps.bad
+        if maps.read_noise is not None:
+            hot &= hdr.flux - _SIGNIFICANT * hdr.sigma > _CONTRAST * _extremes(hdr.flux, step)[1]
         if maps.dark is not None:
             hot &= maps.dark < hdr.flux
         if maps.gain is not None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from .._image import HDRImage
 from .._validation.extras import optional
-from .findings import CODES, Curves, Finding, NotChecked, Verdict
+from .findings import Curves, Finding, NotChecked, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,15 +67,17 @@ class Report:
         return page.draw(self.findings, self.not_checked, self._hdr, self._curves, title)
 
 
-def report_of(verdicts: Sequence[Verdict], hdr: HDRImage, curves: Curves | None) -> Report:
-    ordered = [v for code in CODES for v in verdicts if v and v.code == code]
+def report_of(
+    codes: Sequence[str], verdicts: Sequence[Verdict], hdr: HDRImage, curves: Curves | None
+) -> Report:
+    ordered = [v for code in codes for v in verdicts if v and v.code == code]
     findings = [asdict(one) for one in ordered if isinstance(one, Finding)]
     found = {finding["code"] for finding in findings}
     skipped = [one for one in ordered if isinstance(one, NotChecked) and one.code not in found]
     details = [finding.pop("details") for finding in findings]
     return Report(
         [SimpleNamespace(**one, **more) for one, more in zip(findings, details, strict=True)],
-        [code for code in CODES if all(one.code != code for one in ordered)],
+        [code for code in codes if all(one.code != code for one in ordered)],
         [SimpleNamespace(**asdict(one)) for one in skipped],
         hdr,
         curves,

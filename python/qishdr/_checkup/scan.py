@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core, theory
-from .._bracket import Bracket
+from .._bracket import Bracket, photons
+from .._calibration import Calibration
 from .._frames import chunks
 from .._frames.feed import Feed
 from .._frames.groups import Groups
 from .._frames.recording import Recording
 from .._sensor import Sensor, core_sensor
+from .._simulate import simulate_bracket
 from .._validation.durations import describe
 
 _MOST_VALUES = 4096
@@ -26,6 +28,8 @@ class Scan:
     totals: NDArray[np.float64]
     #: Whether a frame equals the one before it, or the last one of its exposure.
     is_copy: NDArray[np.bool_]
+    #: As `dark_excess` gives it.
+    excess: tuple[float, float] = (0, 0)
 
     @classmethod
     def of(
@@ -60,7 +64,7 @@ class Scan:
         for m, (seconds, summed) in enumerate(self.groups.kinds):
             if seconds in by_exposure:
                 frames = np.flatnonzero(self.groups.of_frame == m)
-                yield frames, Expectation.of(by_exposure[seconds], sensor, summed)
+                yield frames, Expectation.of(by_exposure[seconds], sensor, summed, self.excess)
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,9 @@ class Expectation:
     variety: float
 
     @classmethod
-    def of(cls, bracket: Bracket, sensor: Sensor, summed: int) -> "Expectation":
+    def of(
+        cls, bracket: Bracket, sensor: Sensor, summed: int, excess: tuple[float, float]
+    ) -> "Expectation":
         counts, pixels = np.unique(bracket.counts, return_counts=True)
         if len(counts) > _MOST_VALUES:
             ranks = (np.arange(_MOST_VALUES) + 0.5) * bracket.counts.size / _MOST_VALUES
@@ -93,13 +99,33 @@ class Expectation:
         samples = bracket.counts.size * summed
         dark, dark_variance, _ = theory.moments(dark_theta, sensor, exposure=bracket.exposure)
         return cls(
-            dark=samples * float(dark),
-            dark_sigma=math.sqrt(samples * float(dark_variance)),
+            dark=samples * float(dark) + summed * excess[0],
+            dark_sigma=math.sqrt(samples * float(dark_variance) + summed * excess[1]),
             full=samples * sensor.max_count,
-            sigma=math.sqrt(max(float(pixels @ variance), 1)),
+            sigma=math.sqrt(max(float(pixels @ variance) + summed * excess[1], 1)),
             response=summed * float(pixels @ (slope * (theta - dark_theta))),
             variety=float(pixels @ np.minimum(variance, 0.3)),
         )
+
+
+def dark_excess(sensor: Sensor, calibration: Calibration | None) -> tuple[float, float]:
+    """What a map of read noise adds to the mean and the variance of a dark frame's total."""
+    if calibration is None or calibration.read_noise is None:
+        return 0, 0
+    sensor, frames = replace(sensor, dark_current=0), 16
+    noise = Calibration(read_noise=calibration.read_noise)
+    night = np.zeros(calibration.read_noise.shape)
+    first, second = (
+        photons(simulate_bracket(night, sensor, 1, frames, seed=seed, calibration=noise)).astype(
+            np.float64
+        )
+        for seed in range(2)
+    )
+    mean, variance, _ = theory.moments(0.0, sensor)
+    return (
+        float((first + second).sum() / (2 * frames) - night.size * mean),
+        max(float(((first - second) ** 2).sum() / (2 * frames) - night.size * variance), 0),
+    )
 
 
 def spans(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

@@ -9,8 +9,8 @@ from . import deflate
 from .atomic import replacing
 
 Kind: TypeAlias = Literal["bracket", "calibration"]
-#: The highest that can be read. Version 2 of a bracket holds soft counts.
-VERSIONS: dict[Kind, int] = {"bracket": 2, "calibration": 1}
+#: The highest that can be read. A file gets the lowest that holds all that it needs.
+VERSIONS: dict[Kind, int] = {"bracket": 3, "calibration": 2}
 
 
 def version_key(kind: Kind) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._bracket import Bracket, counted
 from .._sensor import core_sensor
 from .._validation import checks
 from .._validation.checks import Counts
 from . import blocks, chunks
-from .analogue import Analogue
+from .analogue import Analogue, is_whole
 from .encoding import Encoding
 
 
@@ -23,6 +24,8 @@ class Counter:
         self.encoding, self.threads = encoding, threads
         self.shape: tuple[int, ...] = ()
         self.sums: _core.Accumulator | None = None
+        #: Whether the first analogue frame held only whole numbers.
+        self.is_whole = False
 
     @property
     def frames(self) -> int:
@@ -46,6 +49,15 @@ class Counter:
             raise ValueError("there are no frames to sum")
         return self.sums.counts().reshape(self.shape)
 
+    def bracket(self, counts: Counts, exposure: float) -> Bracket:
+        """`counts` are its own, or a copy."""
+        encoding = self.encoding
+        bracket = Bracket(counts, self.frames, exposure, peak=self.peak, bayer=encoding.bayer)
+        conversion = (
+            encoding.analogue.conversion(is_whole=self.is_whole) if encoding.analogue else None
+        )
+        return counted(bracket, encoding.soft, conversion)
+
     def add(self, frames: Any) -> None:
         """Those of a NumPy, h5py, Zarr or Dask array."""
         shape = self.encoding.image_shape(frames)
@@ -57,6 +69,9 @@ class Counter:
             return
         if soft := self.encoding.soft:
             _core.validate(core_sensor(soft.sensor), 1, self.frames + frames.shape[0])
+        if self.sums is None and self.encoding.analogue and not self.encoding.soft:
+            is_integer = frames.dtype.kind in "iu"
+            self.is_whole = is_integer or is_whole(checks.numeric("frames", frames[(slice(1),)]))
         if isinstance(frames, np.ndarray):
             self.sums = self._with_array(self.sums, frames, shape, self.encoding.analogue)
         else:

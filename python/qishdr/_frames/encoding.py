@@ -5,7 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .. import _core
+from .. import _calibration, _core
+from .._calibration import Calibration
 from .._colour import mosaics
 from .._sensor import Sensor, SoftCounting
 from .._validation import checks
@@ -38,6 +39,7 @@ class Encoding(NamedTuple):
         max_count: int | None = None,
         sensor: Sensor | None = None,
         bayer: mosaics.Pattern | None = None,
+        calibration: Calibration | None = None,
     ) -> "Encoding":
         """From the options of `accumulate`."""
         packed = checks.flag("packed", packed)
@@ -48,7 +50,14 @@ class Encoding(NamedTuple):
         analogue = Analogue.of(gain, offset, max_count, sensor)
         if packed and analogue:
             raise ValueError("packed frames are single bits, and take no gain")
-        return cls(packed and Packing(bit_order, width), analogue, bayer=mosaics.checked(bayer))
+        found = cls(packed and Packing(bit_order, width), analogue, bayer=mosaics.checked(bayer))
+        return found.calibrated(calibration)
+
+    def calibrated(self, calibration: Calibration | None) -> "Encoding":
+        """Only analogue frames have a use for it."""
+        if (calibration := _calibration.checked(calibration)) is None or self.analogue is None:
+            return self
+        return self._replace(analogue=self.analogue.calibrated(calibration))
 
     @property
     def packed(self) -> Packing | None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._bracket import Bracket
+from .._calibration import Calibration, Conversion, joined
 from .._colour import mosaics
 from .._sensor import SoftCounting, describe_counting
 from . import summing
@@ -35,6 +36,17 @@ class Recording:
     @property
     def soft(self) -> SoftCounting | None:
         return self.segments[0].stream.encoding.soft
+
+    @property
+    def conversion(self) -> Conversion | None:
+        return joined((max(s.cycle.exposures), s.stream.conversion) for s in self.segments)
+
+    def calibrated(self, calibration: Calibration | None) -> "Recording":
+        """The same frames, counted with its offsets and read noise."""
+        if calibration is None:
+            return self
+        streams = {s.stream: s.stream.calibrated(calibration) for s in self.segments}
+        return Recording(tuple(replace(s, stream=streams[s.stream]) for s in self.segments))
 
     @property
     def exposures(self) -> list[float]:

@@ -1,5 +1,6 @@
 """Stacks that follow each other in time, and what their samples mean."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
+from .. import _calibration, _core
+from .._calibration import Calibration, Conversion
 from .._colour import mosaics
 from .._files.errors import FileError, naming
 from .._sensor import check_can_be_packed
-from .analogue import Analogue
+from .analogue import Analogue, is_whole
 from .cycle import Cycle
 from .encoding import Encoding
 from .levels import Levels, is_two_level
@@ -48,6 +50,29 @@ class Stream:
             self.bayer = pattern and mosaics.shifted(pattern, *(encoding.crop or (0, 0))[:2])
             if (analogue := encoding.analogue) and analogue.maps:
                 self.encoding = encoding._replace(analogue=self._with_cropped_maps(analogue))
+
+    def calibrated(self, calibration: Calibration) -> "Stream":
+        """The same frames, counted with its offsets and read noise."""
+        encoding = self.encoding.calibrated(calibration)
+        if encoding.analogue is self.encoding.analogue:
+            return self
+        with naming(self.path):
+            self._check_takes_maps()
+            _calibration.check_shape(calibration, self.shape)
+        found = copy.copy(self)
+        found.encoding = encoding
+        return found
+
+    @property
+    def conversion(self) -> Conversion | None:
+        analogue = self.encoding.analogue
+        return analogue.conversion(is_whole=self._is_whole) if analogue else None
+
+    @functools.cached_property
+    def _is_whole(self) -> bool:
+        if self.stacks[0].series.dtype.kind in "iu":
+            return True
+        return all(list(map(is_whole, self.stored(range(1), 1))))
 
     def __len__(self) -> int:
         return sum(map(len, self.stacks))
@@ -145,12 +170,15 @@ class Stream:
         rows, columns = (self.finished(np.broadcast_to(index, shape)) for index in indices)
         return range(rows.min(), rows.max() + 1), range(columns.min(), columns.max() + 1)
 
-    def _with_cropped_maps(self, analogue: Analogue) -> Analogue:
-        """The maps may be those of the whole frames."""
+    def _check_takes_maps(self) -> None:
         if self._arrange:
             raise ValueError(
                 "its pixels are stored out of order, so it takes no map of gain or offset"
             )
+
+    def _with_cropped_maps(self, analogue: Analogue) -> Analogue:
+        """The maps may be those of the whole frames."""
+        self._check_takes_maps()
         shapes = {values.shape for values in analogue.maps.values()}
         if self.encoding.crop and shapes == {self.stacks[0].shape}:
             top, left, height, width = self.encoding.crop

@@ -183,5 +183,5 @@ class _Summing:
                 peak=math.ceil(peak / white / summed),
                 bayer=stream.bayer,
             )
-            brackets[group] = counted(bracket, stream.encoding.soft)
+            brackets[group] = counted(bracket, stream.encoding.soft, stream.conversion)
         return brackets

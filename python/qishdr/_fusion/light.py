@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from .._calibration import Calibration
+from .._calibration import changed
 from .._sensor import core_sensor
 from .recipe import Recipe
 
@@ -26,7 +26,7 @@ def under_light(recipe: Recipe, levels: Sequence[float]) -> Recipe:
         return _core.scale_dark(core_sensor(sensor), recipe.schedule, levels, own)
 
     if maps is not None and maps.dark is not None:
-        maps = Calibration(scaled(maps.dark), maps.gain, maps.bad)
+        maps = changed(maps, dark=scaled(maps.dark))
     sensor = replace(sensor, dark_current=scaled(sensor.dark_current).item())
     is_plain = recipe.method == "snr" and recipe.iterations is None and not recipe.equal_start
     has_few = sum(n for _, n in recipe.schedule) * sensor.max_count < _FEW_COUNTS * len(levels)

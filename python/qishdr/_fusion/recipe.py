@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _calibration, _core
-from .._bracket import Bracket, pixel_grid
+from .._bracket import Bracket, conversion_of, pixel_grid
 from .._calibration import Calibration
 from .._colour import mosaics
-from .._sensor import Sensor, core_sensor
+from .._sensor import Sensor, check_noise_map, core_sensor
 from .._validation.checks import Counts
 from .denoising import Denoiser, core_denoising
 
@@ -42,6 +42,7 @@ class Recipe:
                 schedule=tuple((bracket.exposure, bracket.frames) for bracket in self.brackets),
                 pixels=pixel_grid(self.brackets[0]),
                 bayer=self.brackets[0].bayer,
+                calibration=_calibration.fitted(self.calibration, conversion_of(self.brackets)),
             )
 
     def plain_fields(self) -> dict[str, Any]:
@@ -55,7 +56,25 @@ class Recipe:
 
     @property
     def counts(self) -> list[Counts]:
-        return [bracket.counts for bracket in self.brackets]
+        """The sums to give to the core, with `processing`."""
+        if (maps := self.maps()) is None or (blocks := maps.blocks) is None:
+            return [bracket.counts for bracket in self.brackets]
+        return [
+            blocks.translated(one.counts.astype(np.uint32), one.frames, self.threads).reshape(
+                one.shape
+            )
+            for one in self.brackets
+        ]
+
+    def _check_counted(self) -> None:
+        """Raise if the brackets were summed without what the calibration holds for that."""
+        maps = self.calibration
+        check_noise_map("bracket 0", self.brackets[0]._soft, maps._noise_crc if maps else 0)
+        if maps is None or maps.offset is None:
+            return
+        for m, bracket in enumerate(self.brackets):
+            if conversion := bracket._conversion:
+                _check_offset(f"bracket {m}", conversion, maps.offset, self.sensor)
 
     def fusion(self) -> _core.Fusion:
         return _core.Fusion(
@@ -70,7 +89,7 @@ class Recipe:
     def maps(self) -> _calibration.Prepared | None:
         if self.calibration is None:
             return None
-        return _calibration.prepared(self.calibration, self.pixels)
+        return _calibration.prepared(self.calibration, self.pixels, self.sensor)
 
     def patch_noise(self) -> NDArray[np.float32] | None:
         """How many times noisier each binned pixel is for the bad jots that it left out."""
@@ -86,4 +105,20 @@ class Recipe:
     ) -> None:
         """Fill `flux`."""
         denoising = core_denoising(self.denoise, strength, denoiser)
+        self.maps()  # A wrong shape is the plainer fault.
+        self._check_counted()
         self.fusion().fuse(self.counts, flux, self.processing(), *denoising, self.threads)
+
+
+def _check_offset(
+    subject: str, conversion: _calibration.Conversion, offset: NDArray[np.float32], sensor: Sensor
+) -> None:
+    def some(level: _calibration.Level) -> Any:
+        return level.ravel()[:: offset.size // 1024 | 1] if isinstance(level, np.ndarray) else level
+
+    gain, lift = some(conversion.gain), (sensor.threshold or 0.5) - 0.5
+    if np.any(abs(some(conversion.offset) - some(offset) - gain * lift) > 0.01 * gain):
+        raise ValueError(
+            f"{subject} was counted with another offset than the calibration's; give the "
+            "calibration when the frames are summed too (calibration=)"
+        )

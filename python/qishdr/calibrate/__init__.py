@@ -7,6 +7,7 @@ from ._histogram import HistogramFit, fit_histogram
 from ._light import fit_light
 from ._maps import pixel_maps
 from ._noise import fit_sensor
+from ._pixels import fit_pixels
 
 __all__ = [
     "HistogramFit",
@@ -14,6 +15,7 @@ __all__ = [
     "fit_exposures",
     "fit_histogram",
     "fit_light",
+    "fit_pixels",
     "fit_sensor",
     "pixel_maps",
 ]

@@ -33,6 +33,11 @@ def fit_exposures(brackets: Iterable[Bracket], sensor: Sensor) -> list[Bracket]:
     if len(found) < 2:
         raise ValueError(f"a ratio of exposures takes at least two brackets, got {len(found)}")
     check_peaks(found, sensor)
+    if found[0]._noise_crc:
+        raise ValueError(
+            "fit_exposures takes one read noise, but these brackets were counted with a map of it; "
+            "qishdr.check takes the calibration, and measures an exposure that is wrong"
+        )
     order = sorted(range(len(found)), key=lambda m: -found[m].exposure)
     for above, m in itertools.pairwise(order):
         ratio, error = exposure_ratio(sensor, found[above], found[m])

@@ -71,9 +71,8 @@ def fit_histogram(samples: ArrayLike) -> HistogramFit:
             "0.1 to 5 electrons a sample"
         )
     expected = histogram.size * histogram.chances(best)
-    filled = expected > 5
-    misfit = ((histogram.observed - expected)[filled] ** 2 / expected[filled]).sum() - filled.sum()
-    if misfit > max(6 * math.sqrt(2 * filled.sum()), 0.01 * histogram.size):
+    deviations, each = histogram.misfit(best)
+    if deviations > 6 and each > 0.01:
         warnings.warn(
             "the model fits this histogram badly; check that the samples share one level of light, "
             "one gain and one offset, and that the converter did not clip them",
@@ -172,7 +171,44 @@ class _Histogram:
         plain = -self.size / 2 * math.log(2 * math.pi * math.e * self._cumulants[0])
         has_comb = abs(self._comb(gain)) ** 2 > 20 * self.size
         is_lit = mean * self.size > 100 and self.likelihood(model) > plain + 20
-        return bool(gain >= 2 and noise < 0.47 and has_comb and is_lit)
+        if not (gain >= 2 and noise < 0.47 and has_comb and is_lit):
+            return False
+        # One hump with a heavy tail looks much like two peaks. A valley, or a third peak, tells.
+        is_best = self.likelihood(model) > self._two_humps_likelihood() + 3
+        return self._has_valley(model) or (is_best and self.misfit(model)[0] < 5)
+
+    def misfit(self, model: _Values) -> tuple[float, float]:
+        """By how much chi-squared is too high: in standard deviations, and for each sample."""
+        expected = self.size * self.chances(model)
+        filled = expected > 5
+        excess = ((self.observed - expected)[filled] ** 2 / expected[filled]).sum() - filled.sum()
+        return excess / math.sqrt(2 * max(filled.sum(), 1)), excess / self.size
+
+    def _has_valley(self, model: _Values) -> bool:
+        """Whether the samples plainly thin out between two of the model's peaks."""
+        gain, offset, _, mean = model
+        below = np.concatenate([[0], self.observed.cumsum()])
+        places = offset + gain * np.arange(0, mean + 3 * math.sqrt(mean) + 1, 1 / 8)
+        edges = np.arange(len(below)) - 0.5
+        near = np.interp(places + gain / 8, edges, below) - np.interp(
+            places - gain / 8, edges, below
+        )
+        # At each place, the lower of the highest counts on its two sides.
+        rim = np.minimum(np.maximum.accumulate(near), np.maximum.accumulate(near[::-1])[::-1])
+        return bool((rim - near > 4 * np.sqrt(rim + near + 1)).any())
+
+    def _two_humps_likelihood(self) -> float:
+        """That of the best mixture of two normal distributions."""
+        share = (self.observed.cumsum() > 0.9 * self.size) * 0.8 + 0.1
+        for _ in range(300):
+            humps = []
+            for weights in (self.observed * share, self.observed * (1 - share)):
+                total = weights.sum() + 1e-9
+                squares = (self.bins - weights @ self.bins / total) ** 2
+                hump = np.exp(-squares / (2 * max(weights @ squares / total, 0.1))) + 1e-300
+                humps.append(hump * total / self.size / hump.sum())
+            share = humps[0] / (chances := humps[0] + humps[1] + _STRAYS / len(self.bins))
+        return float(self.observed @ np.log(chances / chances.sum()))
 
     def _comb(self, gain: float) -> complex:
         phases = 2 * np.pi * self.bins / gain

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,8 @@ def fit_light(
     Args:
         burst: The frames. Their exposures may be interleaved or come one after another.
         sensor: The sensor that took them.
-        calibration: Its dark rates are allowed for, and its bad and hot pixels are left out.
+        calibration: Its dark rates are allowed for, and its bad and hot pixels are left out. So
+            are pixels whose read noise is far from the median.
         threads: The number of threads, which does not change the result.
 
     Warns:
@@ -46,17 +48,19 @@ def fit_light(
     >>> light[[0, -1]].round(1).tolist()
     [0.5, 1.5]
     """
-    recording, threads = checked_recording(burst, sensor), checks.threads(threads)
-    dark = bad = None
-    if (calibration := _calibration.checked(calibration)) is not None:
+    calibration = _calibration.checked(calibration)
+    recording, threads = checked_recording(burst, sensor, calibration), checks.threads(threads)
+    dark = bad = noise = None
+    if (calibration := _calibration.fitted(calibration, recording.conversion)) is not None:
         _calibration.check_shape(calibration, recording.shape)
-        dark, bad = calibration.dark, calibration.bad
+        dark, bad, noise = calibration.dark, calibration.bad, calibration.read_noise
     feed = Feed(recording, sensor, threads, in_order=len(recording), as_stored=True)
     if feed.is_as_stored:
-        dark, bad = _as_stored(feed, dark, bad)
+        dark, noise = (None if one is None else _as_stored(feed, one, 0) for one in (dark, noise))
+        bad = _as_stored(feed, np.zeros(recording.shape, np.bool_) if bad is None else bad, True)
     groups = recording.groups()
     frames = groups.burst(feed, 0, feed.shape)
-    light, fault, *pair, error = frames.fit_light(core_sensor(sensor), dark, bad, threads)
+    light, fault, *pair, error = frames.fit_light(core_sensor(sensor), dark, bad, noise, threads)
     findings = feed.finish()
     own, shorter = (describe(groups.kinds[m][0]) for m in pair)
     if fault == _OUT_OF_STEP and not findings:
@@ -83,12 +87,8 @@ def fit_light(
     return light
 
 
-def _as_stored(
-    feed: Feed, dark: NDArray[np.float32] | None, bad: NDArray[np.bool_] | None
-) -> tuple[NDArray[np.float32] | None, NDArray[np.bool_]]:
-    """The maps for frames that are not yet cropped or turned. What is cropped away is bad."""
-    places = feed.finished(np.arange(math.prod(feed.shape)).reshape(feed.shape))
-    rates, mask = np.zeros(feed.shape, np.float32), np.ones(feed.shape, np.bool_)
-    rates.put(places, 0 if dark is None else dark)
-    mask.put(places, False if bad is None else bad)
-    return None if dark is None else rates, mask
+def _as_stored(feed: Feed, values: NDArray[Any], beyond: float) -> NDArray[Any]:
+    """A map for frames that are not yet cropped or turned. What is cropped away is `beyond`."""
+    found = np.full(feed.shape, beyond, values.dtype)
+    found.put(feed.finished(np.arange(math.prod(feed.shape)).reshape(feed.shape)), values)
+    return found

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from statistics import NormalDist
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
+from .. import _calibration, _core
 from .._bracket import Bracket, alike
 from .._calibration import Calibration
 from .._colour import mosaics
@@ -18,6 +19,7 @@ from .._fusion.recipe import Recipe
 from .._image import HDRImage
 from .._sensor import Sensor, core_sensor
 from .._validation import checks
+from .._validation.maps import either
 from .._warnings import CalibrationWarning, ExposureWarning
 
 _Mask: TypeAlias = NDArray[np.bool_]
@@ -29,6 +31,7 @@ def pixel_maps(
     *,
     darks: Iterable[Bracket] = (),
     flats: Iterable[Bracket] = (),
+    calibration: Calibration | None = None,
     false_alarm: float = 1e-6,
     hot: float = 5,
     dead: float = 0.2,
@@ -40,6 +43,8 @@ def pixel_maps(
         darks: Captures with no light, at any exposures. They give `.dark`.
         flats: Captures of one even light, at any exposures. They give `.gain`, with a mean of 1 in
             each colour.
+        calibration: The result of `fit_pixels`, with which the captures were summed. Its read
+            noise, offsets and bad pixels are allowed for, and kept.
         false_alarm: The highest chance that noise alone gets a sound pixel marked bad.
         hot: A pixel is bad if its dark rate is over this many times the mean of the sound ones.
         dead: A pixel is bad if its gain is under this share of the median, or over the inverse.
@@ -62,7 +67,10 @@ def pixel_maps(
         raise ValueError(f"the darks have shape {darks[0].shape}, but the flats {flats[0].shape}")
     check_limits(false_alarm, hot, dead)
     # The false alarms are shared out over all the tests that a pixel takes.
-    tests = _Tests(replace(sensor, dark_current=0), false_alarm / (len(darks) + 3 * len(flats)))
+    chance = false_alarm / (len(darks) + 3 * len(flats))
+    known = _calibration.checked(calibration)
+    known = known and _calibration.checked(_calibration.changed(known, dark=None, gain=None))
+    tests = _Tests(replace(sensor, dark_current=0), chance, known)
 
     dark, gain, typical = None, None, sensor.dark_current
     bad = np.zeros((darks or flats)[0].shape, np.bool_)
@@ -77,7 +85,13 @@ def pixel_maps(
             f"{bad.mean():.0%} of the pixels come out bad; check the exposures, and that all the "
             "flats are of one level of light"
         )
-    return Calibration(dark, gain, bad)
+    if known is not None and known.shape != bad.shape:
+        raise ValueError(
+            "maps are measured on brackets that are not binned, if there is a calibration"
+        )
+    return _calibration.changed(
+        known, dark=dark, gain=gain, bad=either(bad, known.bad if known else None)
+    )
 
 
 def check_limits(false_alarm: float, hot: float, dead: float) -> None:
@@ -89,8 +103,11 @@ def check_limits(false_alarm: float, hot: float, dead: float) -> None:
 class _Tests:
     """Whether sums are too low or too high for a rate to have given them by chance."""
 
-    def __init__(self, sensor: Sensor, chance: float) -> None:
-        self.sensor, self._chance = sensor, chance
+    def __init__(self, sensor: Sensor, chance: float, known: Calibration | None) -> None:
+        self.sensor, self._chance, self._known = sensor, chance, known
+
+    def recipe(self, brackets: Sequence[Bracket]) -> Recipe:
+        return Recipe(tuple(brackets), self.sensor, "mle", clip=False, calibration=self._known)
 
     def likely(self, bracket: Bracket, rate: float, chance: float = 0) -> tuple[int, int]:
         core = core_sensor(self.sensor)
@@ -103,6 +120,8 @@ class _Tests:
         return self.likely(bracket, rate, 0.01)[1] < self.likely(bracket, limit)[0]
 
     def outside(self, brackets: Sequence[Bracket], low: float | None, high: float) -> _Mask:
+        if self._known is not None and self._known.read_noise is not None:
+            return self._outside_sigmas(brackets, low, high)
         found = np.zeros(brackets[0].shape, np.bool_)
         for bracket in brackets:
             found |= bracket.counts > self.likely(bracket, high)[1]
@@ -110,10 +129,23 @@ class _Tests:
                 found |= bracket.counts < self.likely(bracket, low)[0]
         return found
 
+    def _outside_sigmas(self, brackets: Sequence[Bracket], low: float | None, high: float) -> _Mask:
+        """Each pixel's sums have their own distribution, so its rate is judged by its sigma."""
+        # The map of read noise has errors of its own.
+        reach = -1.5 * NormalDist().inv_cdf(self._chance)
+        image = fuse_brackets(self.recipe(brackets), inspect=False)[0]
 
-def _measured(name: str, brackets: Sequence[Bracket], sensor: Sensor) -> HDRImage:
+        def margin(limit: float) -> _Map:
+            # The mean of the two sigmas allows for the skew of few counts.
+            at_limit = HDRImage(np.full_like(image.flux, limit), image._recipe).sigma
+            return np.asarray(reach * (image.sigma + at_limit) / 2, np.float32)
+
+        found = image.saturated | (image.flux > high + margin(high))
+        return found if low is None else found | (image.flux < low - margin(low))
+
+
+def _measured(name: str, recipe: Recipe) -> HDRImage:
     """As `fuse`, whose warnings give advice that suits a scene and not a calibration."""
-    recipe = Recipe(tuple(brackets), sensor, "mle", clip=False)
     image, findings = fuse_brackets(recipe, inspect=False)
     if disagreement := inspection.inspect(image._recipe)[0]:
         problem, _ = inspection.describe_disagreement(image._recipe, disagreement)
@@ -125,7 +157,7 @@ def _measured(name: str, brackets: Sequence[Bracket], sensor: Sensor) -> HDRImag
 
 
 def _from_darks(darks: Sequence[Bracket], tests: _Tests, hot: float) -> tuple[_Map, _Mask, float]:
-    measured = _measured("darks", darks, tests.sensor)
+    measured = _measured("darks", tests.recipe(darks))
     if measured.saturated.mean() > 0.5:
         raise ValueError(
             "most pixels are full in the darks; keep the light out, or expose for less"
@@ -159,7 +191,7 @@ def _from_flats(
     hot: _Mask,
     dead: float,
 ) -> tuple[_Map, _Mask]:
-    measured = _measured("flats", flats, tests.sensor)
+    measured = _measured("flats", tests.recipe(flats))
     light = measured.flux - np.asarray(dark, np.float32)
     gain, bad = np.ones_like(light), hot | measured.saturated
     median_dark = float(np.median(dark))

@@ -12,8 +12,9 @@ from .._colour.mosaics import PATTERNS
 from .._validation import durations
 from .._warnings import ExposureWarning
 from ..io._formats import FORMATS
-from ..io._manifest import SENSOR_KEYS
+from ..io._manifest import SENSOR_KEYS, sensor_beside
 from ..io._options import NAMES, Options
+from ..io._saved import read_calibration
 
 _ABBREVIATIONS = {
     "fuse": dict.fromkeys(["--r", "--re", "--rea", "--read"], "--read-noise")
@@ -134,7 +135,9 @@ def add_sensor(parser: argparse.ArgumentParser) -> None:
 def sensor(arguments: argparse.Namespace) -> Sensor:
     if arguments.bits is None and arguments.max_count is None:
         raise ValueError("give the sensor's depth with --bits or --max-count")
-    return Sensor(**_given(arguments, SENSOR_KEYS))
+    given, file = _given(arguments, SENSOR_KEYS), getattr(arguments, "calibration", None)
+    is_open = arguments.counting == "soft" and arguments.read_noise is None
+    return sensor_beside(read_calibration(file) if file and is_open else None, given)
 
 
 def add_reader(parser: argparse.ArgumentParser) -> None:

@@ -3,6 +3,7 @@
 examples:
   qishdr calibrate maps --darks darks.toml --flats flats.toml -o sensor.npz
   qishdr calibrate maps --darks long.npy short.npy --dark-exposures 10ms 10us --bits 1 -o sensor.npz
+  qishdr calibrate maps --darks darks.tif --gain 9.3 -o sensor.npz
   qishdr calibrate histogram raw.tif --crop 100 100 8 8 --plot histogram.png
   qishdr calibrate exposures capture.toml
   qishdr calibrate dead-time flat.npy --exposures 10us --bits 8
@@ -17,16 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import calibrate, plot
-from .._files import archives
-from .._files.atomic import check_writable
 from .._validation.durations import describe
-from ..calibrate._maps import check_limits
-from ..calibrate._noise import can_fit_sensor
-from ..io._manifest import SENSOR_KEYS, CaptureFiles, open_manifest
-from ..io._options import NAMES
 from ..io._paths import expand
 from ..io._source import StreamSource, open_source
-from . import _arguments, _curves, _inputs, _problems
+from . import _arguments, _curves, _inputs, _maps, _problems
 
 _MOST_SAMPLES = 2_000_000
 
@@ -40,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         _problems.add_strict(subparser)
         return subparser
 
-    maps = task("maps", "Each pixel's dark rate and gain, the bad pixels, and the read noise.")
+    maps = task("maps", "Each pixel's dark rate, gain, offset and read noise, and the bad pixels.")
     add = maps.add_argument
     for kind in ("dark", "flat"):
         add(f"--{kind}s", nargs="+", metavar="INPUT", help="a manifest, or one input an exposure")
@@ -72,66 +67,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     tasks = {
-        "maps": _maps,
+        "maps": _maps.run,
         "histogram": _histogram,
         "exposures": _exposures,
         "dead-time": _dead_time,
     }
     tasks[arguments.task](arguments)
-
-
-def _open_darks_and_flats(arguments: argparse.Namespace) -> dict[str, CaptureFiles]:
-    """A manifest for either gives the sensor for both."""
-    inputs = {kind: getattr(arguments, f"{kind}s") or [] for kind in ("dark", "flat")}
-    manifests = {kind: path for kind in inputs if (path := _inputs.manifest_of(inputs[kind]))}
-    files = [kind for kind in inputs if inputs[kind] and kind not in manifests]
-    if not manifests and not files:
-        raise ValueError("give --darks, --flats or both")
-    opened = {}
-    for kind, given in inputs.items():
-        if not given and getattr(arguments, f"{kind}_exposures"):
-            raise ValueError(f"--{kind}-exposures needs --{kind}s")
-        if kind in manifests:
-            names = (f"{kind}_exposures", *SENSOR_KEYS, *(() if files else NAMES))
-            _arguments.refuse_with_manifest(arguments, manifests[kind], names)
-            opened[kind] = open_manifest(manifests[kind], calibrated=False)
-    sensor = next(iter(opened.values())).sensor if opened else _arguments.sensor(arguments)
-    return opened | {
-        k: _inputs.open_files(arguments, inputs[k], f"{k}_exposures", sensor) for k in files
-    }
-
-
-def _maps(arguments: argparse.Namespace) -> None:
-    opened = _open_darks_and_flats(arguments)
-    sensor, *others = (capture.sensor for capture in opened.values())
-    if others and others[0] != sensor:
-        raise ValueError(f"the darks are of {sensor}, but the flats are of {others[0]}")
-    limits = {name: getattr(arguments, name) for name in ("false_alarm", "hot", "dead")}
-    check_limits(**limits)
-    archives.check_name(arguments.output, "calibration")
-    check_writable(arguments.output)
-    _arguments.protect_inputs(arguments.output, _inputs.files(*opened.values()))
-
-    darks, flats = (
-        _inputs.read(opened[k]).brackets if k in opened else [] for k in ("dark", "flat")
-    )
-    origin = "as given"
-    if arguments.read_noise is None and sensor.read_noise == 0 and not sensor.dead_time:
-        origin = "assumed; darks at two exposures would measure it"
-        if can_fit_sensor(darks):
-            sensor = calibrate.fit_sensor(darks, sensor)
-            origin = "measured; give it to fuse too"
-    found = calibrate.pixel_maps(sensor, darks=darks, flats=flats, **limits)
-    found.save(arguments.output)
-
-    assert found.bad is not None
-    print(f"read noise {sensor.read_noise:.4g} electrons ({origin})")
-    if found.dark is not None:
-        print(f"dark       {found.dark[~found.bad].mean():.4g} electrons/s on average")
-    if found.gain is not None:
-        print(f"gain       {found.gain[~found.bad].std():.2%} r.m.s., with the flats' noise")
-    print(f"bad        {found.bad.sum():,} of {found.bad.size:,} pixels")
-    print(f"wrote      {arguments.output}")
 
 
 def _histogram(arguments: argparse.Namespace) -> None:

@@ -12,15 +12,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import Sensor, _core, simulate
+from .. import Calibration, Sensor, _calibration, _core, simulate
 from .._colour import mosaics
 from .._files.atomic import replacing_folder
 from .._sensor import core_sensor
 from .._validation import checks, durations
-from ..io import _manifest, read_image
+from ..io import _manifest, read_calibration, read_image
 from . import _arguments, _problems, _report
 
 _BLOCK_BYTES = 64 << 20
+_MAPS = "sensor.npz"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="scale the 99.9th percentile to this many photoelectrons/s (default: no scaling)",
     )
     add("--bayer", type=str.upper, choices=mosaics.PATTERNS, help="see it through a colour mosaic")
+    add(
+        "--calibration",
+        type=Path,
+        metavar="FILE",
+        help="gives each pixel its dark rate, gain and read noise",
+    )
     add("--seed", type=int, default=0, help="fixes the noise (default: 0)")
     _problems.add_strict(parser)
     _arguments.add_sensor(parser)
@@ -52,6 +59,10 @@ def run(arguments: argparse.Namespace) -> None:
     seed = checks.integer("--seed", arguments.seed, 0, 2**64 - 1)
     flux = mosaics.sample(_read_flux(arguments.image, arguments.peak), arguments.bayer)
 
+    # The simulator's samples are in electrons, and have no offset.
+    maps = arguments.calibration and _calibration.checked(
+        _calibration.changed(read_calibration(arguments.calibration), offset=None)
+    )
     packing = {"packed": True, "width": flux.shape[1]} if sensor.max_count == 1 else {}
     analogue = {"gain": 1.0} if sensor.counting == "soft" else {}
     colour = {"bayer": arguments.bayer} if arguments.bayer else {}
@@ -62,9 +73,11 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         for m, (exposure, count) in enumerate(schedule):
             name = f"frames_{m}_{durations.describe(exposure).replace(' ', '')}.npy"
-            _write_frames(folder / name, flux, sensor, exposure, count, [seed, m], bar.update)
+            _write_frames(folder / name, flux, sensor, exposure, count, [seed, m], maps, bar.update)
             tables.append({"files": name, "exposure": exposure, **packing, **analogue, **colour})
-        _manifest.write_manifest(folder / _manifest.NAME, sensor, tables)
+        if maps:
+            maps.save(folder / _MAPS)
+        _manifest.write_manifest(folder / _manifest.NAME, sensor, tables, _MAPS if maps else None)
     print(f"wrote      {arguments.output / _manifest.NAME} and {total} frames")
 
 
@@ -88,6 +101,7 @@ def _write_frames(
     exposure: float,
     frames: int,
     entropy: list[int],
+    maps: Calibration | None,
     progress: Callable[[int], object],
 ) -> None:
     """A block at a time, each with its own seed, so that memory does not limit the frames."""
@@ -96,7 +110,9 @@ def _write_frames(
         for first in range(0, frames, step):
             seed = np.random.SeedSequence(entropy, spawn_key=[first]).generate_state(1, np.uint64)
             count, packed = min(step, frames - first), sensor.max_count == 1
-            block = simulate(flux, sensor, exposure, count, seed=int(seed[0]), packed=packed)
+            block = simulate(
+                flux, sensor, exposure, count, seed=int(seed[0]), packed=packed, calibration=maps
+            )
             if first == 0:
                 header = np.lib.format.header_data_from_array_1_0(block)
                 header["shape"] = (frames, *block.shape[1:])

@@ -51,13 +51,13 @@ def read_image(path: PathLike, *, layer: str | None = None) -> NDArray[np.float3
         else:
             image = checks.numeric("the image", _DECODERS[suffix](file, findings.append))
         checks.image_shape("the image", image.shape)
-        image = _as_float32(image)
+        image = as_float32(image)
     for finding in findings:
         warnings.warn(f"{file}: {finding}", FileWarning, stacklevel=2)
     return image
 
 
-def _as_float32(image: NDArray[Any]) -> NDArray[np.float32]:
+def as_float32(image: NDArray[Any]) -> NDArray[np.float32]:
     try:
         with np.errstate(over="raise", invalid="ignore"):
             return np.array(image, np.float32, order="C")
@@ -84,3 +84,4 @@ _DECODERS: dict[str, Callable[[Path, Callable[[str], None]], NDArray[Any]]] = {
     ".hdr": radiance.decode,
     ".npy": _decode_npy,
 }
+IMAGE_SUFFIXES = (".exr", *_DECODERS)

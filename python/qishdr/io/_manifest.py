@@ -10,6 +10,8 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _calibration
 from .._bracket import Bracket
 from .._burst import Burst
@@ -21,7 +23,7 @@ from .._frames.glimpses import spread
 from .._frames.summing import Progress, Watcher
 from .._sensor import Sensor, stated
 from .._validation import checks
-from ._images import read_image
+from ._maps import read_map
 from ._options import NAMES, Options, check_keys
 from ._paths import PathLike, expand
 from ._read import read_burst
@@ -33,7 +35,7 @@ _VERSION = 1
 SENSOR_KEYS = tuple(inspect.signature(Sensor).parameters)
 _CALIBRATION_FORM = (
     'a calibration is a table of its own: [calibration], and under it either file = "saved.npz" '
-    "or the paths of the images dark, gain and bad"
+    "or the paths of the images dark, gain, bad, read_noise and offset"
 )
 _STREAM_KEYS = ("files", "exposure", "exposures", "run_length", "readout")
 
@@ -91,15 +93,21 @@ class CaptureFiles:
         watcher: Watcher | None = None,
     ) -> Capture:
         count = checks.threads(threads)
-        watched = spread(self.sources)
+        sources = self._calibrated()
+        watched = spread(sources)
         brackets = []
-        for source in self.sources:
+        for source in sources:
             brackets += source.brackets(count, progress, watcher if source in watched else None)
         return Capture(brackets, self.sensor, self.calibration)
 
     def open(self) -> OpenCapture:
-        burst = reduce(operator.add, [source.burst(read_burst) for source in self.sources])
+        burst = reduce(operator.add, [source.burst(read_burst) for source in self._calibrated()])
         return OpenCapture(burst, self.sensor, self.calibration)
+
+    def _calibrated(self) -> list[Source]:
+        return [
+            source.calibrated(_calibration.checked(self.calibration)) for source in self.sources
+        ]
 
 
 def read_capture(manifest: PathLike, *, threads: int | None = None) -> Capture:
@@ -137,10 +145,10 @@ def open_manifest(path: Path, *, calibrated: bool = True) -> CaptureFiles:
         if "calibration" in sensor or any("calibration" in table for table in tables):
             raise ValueError(_CALIBRATION_FORM)
         check_keys(sensor, SENSOR_KEYS, "[sensor] key")
-        sensor = Sensor(**sensor)
         maps = _calibration_files(document.get("calibration", {}), path.parent)
         maps = maps if calibrated else {}
         calibration = _read_calibration(maps)
+        sensor = sensor_beside(calibration, sensor)
     sources = []
     for number, table in enumerate(tables, 1):
         with naming(f"{path}, [[bracket]] {number}"):
@@ -148,11 +156,25 @@ def open_manifest(path: Path, *, calibrated: bool = True) -> CaptureFiles:
     return CaptureFiles(sources, sensor, calibration, list(maps.values()))
 
 
-def write_manifest(path: Path, sensor: Sensor, brackets: Sequence[Mapping[str, Any]]) -> None:
+def sensor_beside(calibration: Calibration | None, given: dict[str, Any]) -> Sensor:
+    """Soft counting needs no read noise to be stated, if there is a map of it."""
+    noise = calibration.read_noise if calibration else None
+    if given.get("counting") == "soft" and noise is not None:
+        given = {"read_noise": round(float(np.median(noise).clip(0.05, 1)), 3)} | given
+    return Sensor(**given)
+
+
+def write_manifest(
+    path: Path,
+    sensor: Sensor,
+    brackets: Sequence[Mapping[str, Any]],
+    calibration: str | None = None,
+) -> None:
     import tomli_w
 
     values = {key: value for key, value in stated(sensor).items() if value is not None}
     parts = [f"version = {_VERSION}\n", "[sensor]\n" + tomli_w.dumps(values)]
+    parts += ["[calibration]\n" + tomli_w.dumps({"file": calibration})] if calibration else []
     parts += ["[[bracket]]\n" + tomli_w.dumps(bracket) for bracket in brackets]
     with replacing(path) as temporary:
         temporary.write_text("\n".join(parts), encoding="utf-8")
@@ -170,7 +192,9 @@ def _calibration_files(table: object, folder: Path) -> dict[str, Path]:
 def _read_calibration(files: Mapping[str, Path]) -> Calibration | None:
     if "file" in files:
         return read_calibration(files["file"])
-    return Calibration(**{key: read_image(file) for key, file in files.items()}) if files else None
+    return (
+        Calibration(**{key: read_map(file, key) for key, file in files.items()}) if files else None
+    )
 
 
 def _portable(file: str) -> str:

@@ -76,6 +76,8 @@ class Options:
             if not file.suffix[1:2].isalpha():
                 raise TypeError(f"{name} must be a number, or an image's path, got {file.name!r}")
             levels[name] = 1  # The map is checked when it is read.
+        # A map's values are checked with the frames.
+        levels = {k: 1 if isinstance(v, np.ndarray) and v.ndim else v for k, v in levels.items()}
         if Analogue.of(levels["gain"], levels["offset"], None) and (
             self.packed or self.summed > 1 or self.binary
         ):

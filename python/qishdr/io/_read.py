@@ -5,6 +5,7 @@ from typing import Literal, TypedDict, Unpack
 
 from .._bracket import Bracket
 from .._burst import Burst, Exposures
+from .._calibration import Calibration, checked
 from .._colour.mosaics import Pattern
 from .._frames.cycle import Cycle
 from .._sensor import Sensor, check_agrees
@@ -41,6 +42,7 @@ def read_bracket(
     *,
     max_count: int | None = None,
     sensor: Sensor | None = None,
+    calibration: Calibration | None = None,
     threads: int | None = None,
     **options: Unpack[_Keywords],
 ) -> Bracket:
@@ -51,6 +53,7 @@ def read_bracket(
         exposure: The time of one frame. Only a saved bracket knows its own.
         max_count: The sensor's. Analogue frames are clipped to it, and others checked against it.
         sensor: In place of `max_count`. Analogue frames are then counted as it counts them.
+        calibration: As for `accumulate`.
         threads: The number of threads for summing, and for decoding.
         format: The format's name, where the files fit several.
         dataset: The array to read from an HDF5, Zarr, MATLAB, FITS or .npz file.
@@ -72,13 +75,13 @@ def read_bracket(
         dtype: The type of headerless samples, such as "uint16" or ">u2"; by default uint8.
         header_bytes: Bytes to skip at the start of each headerless file.
         gain: The counts per electron of analogue frames, which are counted as in `accumulate`.
-            A per-pixel map is an array, or the path of an image.
+            A per-pixel map is an array, or the path of a file that holds one image.
         offset: Their value at no electrons, or a map of that.
         bayer: The pattern of a colour mosaic before any crop, such as "RGGB".
     """
     cycle = None if exposure is None else Cycle((durations.seconds(exposure),))
     source = open_source(expand(path), cycle, Options.of(options), _sensor(max_count, sensor))
-    return source.brackets(checks.threads(threads))[0]
+    return source.calibrated(checked(calibration)).brackets(checks.threads(threads))[0]
 
 
 def read_burst(
@@ -89,6 +92,7 @@ def read_burst(
     readout: durations.Duration | None = None,
     max_count: int | None = None,
     sensor: Sensor | None = None,
+    calibration: Calibration | None = None,
     **options: Unpack[_Keywords],
 ) -> Burst:
     """Open the frames in files as a `Burst`. They are read only when it is used.
@@ -100,13 +104,12 @@ def read_burst(
         run_length: The number of frames in a row that have the same exposure.
         readout: The time that each frame takes besides its exposure. By default, frames are
             evenly spaced in time.
-        max_count, sensor, options: As for `read_bracket`.
+        max_count, sensor, calibration, options: As for `read_bracket`.
     """
     cycle = Cycle.of(exposures, run_length, readout)
     files = [file.absolute() for file in expand(path)]  # The working folder may change.
-    return open_source(files, cycle, Options.of(options), _sensor(max_count, sensor)).burst(
-        read_burst
-    )
+    source = open_source(files, cycle, Options.of(options), _sensor(max_count, sensor))
+    return source.calibrated(checked(calibration)).burst(read_burst)
 
 
 def _sensor(max_count: int | None, sensor: Sensor | None) -> Sensor | None:

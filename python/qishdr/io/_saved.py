@@ -1,23 +1,26 @@
 """Reading saved brackets and calibrations."""
 
+import math
 import operator
 from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .. import _bracket
 from .._bracket import Bracket
-from .._calibration import MAPS, Calibration
+from .._calibration import MAPS, Calibration, Conversion
 from .._files import archives
 from .._files.errors import naming
 from .._sensor import SoftCounting
 from .._validation import checks
 from ._paths import PathLike
 
-_SOFT = ("soft_noise", "soft_max")
+_SOFT = ("soft_noise", "soft_max", "noise_crc")
+_CONVERSION = ("gain", "offset", "bad")
 
 
 def read_calibration(path: PathLike) -> Calibration:
@@ -50,8 +53,12 @@ def _load_bracket(path: Path) -> Bracket:
         key = archives.version_key("bracket")
         required, factors = ("counts", "frames", "exposure"), ("binning", "patched")
         arrays = _fields(
-            path, "bracket", required, (key, "peak", "bayer", "mask_crc", "light", *factors, *_SOFT)
+            path,
+            "bracket",
+            required,
+            (key, "peak", "bayer", "mask_crc", "light", *factors, *_SOFT, *_CONVERSION),
         )
+        conversion = _conversion(*(arrays.pop(name, None) for name in _CONVERSION))
         fields = {name: value.item() for name, value in arrays.items() if name != "counts"}
         binning, patched = (checks.integer(name, fields.pop(name, 1), 1, 2**16) for name in factors)
         if binning % patched:
@@ -62,15 +69,30 @@ def _load_bracket(path: Path) -> Bracket:
             raise ValueError(f"its light level must be above 0, but is {history['_light']}")
         soft = _soft_counting(fields.pop(key), fields)
         bracket = _bracket.changed(Bracket(arrays["counts"], **fields), **history)
-        return _bracket.counted(bracket, soft)
+        return _bracket.counted(bracket, soft, conversion)
 
 
 def _soft_counting(version: int, fields: dict[str, Any]) -> SoftCounting | None:
     """Takes its record out of the fields."""
-    read_noise, max_count = (fields.pop(k, None) for k in _SOFT)
-    if (version == 2) != (read_noise is not None) or (read_noise is None) != (max_count is None):
+    read_noise, max_count, crc = (fields.pop(k, None) for k in _SOFT)
+    is_soft = read_noise is not None
+    versions = (3,) if crc is not None else (2, 3) if is_soft else (1, 3)
+    if version not in versions or is_soft != (max_count is not None) or (crc and not is_soft):
         raise ValueError(f"it is of version {version}, which does not fit its record of counting")
-    return SoftCounting.of(SoftCounting(read_noise, max_count).sensor) if version == 2 else None
+    crc = checks.integer("noise_crc", crc or 0, 0, 2**32 - 1)
+    return SoftCounting.of(SoftCounting(read_noise, max_count).sensor, crc) if is_soft else None
+
+
+def _conversion(
+    gain: NDArray[Any] | None, offset: NDArray[Any] | None, bad: NDArray[Any] | None
+) -> Conversion | None:
+    mask = None if bad is None else Calibration(bad=bad).bad
+    if gain is None or offset is None:
+        return None if mask is None else Conversion(1.0, math.nan, False, mask)
+    step, level = (
+        np.array(v, np.float32, order="C") if v.ndim else float(v) for v in (gain, offset)
+    )
+    return Conversion(step, level, True, mask)
 
 
 def _fields(

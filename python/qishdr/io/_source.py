@@ -1,5 +1,6 @@
 """The files of one stream, opened and checked: frames, or brackets that were summed earlier."""
 
+import copy
 import functools
 import math
 import warnings
@@ -12,6 +13,7 @@ import numpy as np
 from .. import _core
 from .._bracket import Bracket
 from .._burst import Burst, burst_of
+from .._calibration import Calibration
 from .._files.errors import FileError, naming
 from .._frames import summing
 from .._frames.analogue import Analogue
@@ -26,7 +28,7 @@ from .._validation.durations import describe
 from .._warnings import ExposureWarning, FileWarning
 from . import _absent, _choose, _saved
 from ._formats import describe_files
-from ._images import read_image
+from ._maps import read_map
 from ._options import Options
 
 
@@ -47,6 +49,9 @@ class SavedSource:
                 raise ValueError("it is a saved bracket, which takes no reader options")
             if given and not math.isclose(given[0], self.bracket.exposure, rel_tol=1e-9):
                 raise ValueError(f"its exposure is {self.bracket.exposure} s, not {given[0]} s")
+
+    def calibrated(self, calibration: Calibration | None) -> "SavedSource":
+        return self
 
     def brackets(
         self, threads: int, progress: Progress | None = None, watcher: Watcher | None = None
@@ -74,6 +79,7 @@ class StreamSource:
         self.format, self.contents = described
         self.given = files
         self.options, self._sensor = options, sensor
+        self._calibration: Calibration | None = None
         stacks = []
         for contents in self.contents:
             with naming(contents.path):
@@ -104,6 +110,14 @@ class StreamSource:
         if cycle:
             _compare_stated_exposures(self.stream, self.range, cycle)
 
+    def calibrated(self, calibration: Calibration | None) -> "StreamSource":
+        """The same frames, counted with its offsets and read noise."""
+        if calibration is None or (stream := self.stream.calibrated(calibration)) is self.stream:
+            return self
+        found = copy.copy(self)
+        found.stream, found._calibration = stream, calibration
+        return found
+
     def brackets(
         self, threads: int, progress: Progress | None = None, watcher: Watcher | None = None
     ) -> list[Bracket]:
@@ -124,6 +138,7 @@ class StreamSource:
         given |= {"run_length": cycle.run_length, "readout": cycle.readout}
         given |= {name: file.absolute() for name, file in self.options.map_files.items()}
         given |= {"sensor": self._sensor} | ({"lost": cycle.lost} if "lost" in given else {})
+        given |= {"calibration": self._calibration} if self._calibration else {}
         again = functools.partial(reader, list(map(str, self.given)), cycle.exposures, **given)
 
         def recipe(frames: range) -> tuple["functools.partial[Burst]", slice]:
@@ -160,7 +175,7 @@ def holds_brackets(files: Sequence[Path], options: Options) -> bool:
 def _encoding(options: Options, stated: Packing | bool | None, sensor: Sensor | None) -> Encoding:
     told = options.packed and Packing(options.bit_order, options.width)
     max_count = sensor.max_count if sensor else None
-    maps = {name: read_image(file) for name, file in options.map_files.items()}
+    maps = {name: read_map(file, name) for name, file in options.map_files.items()}
     gain, offset = maps.get("gain", options.gain), maps.get("offset", options.offset)
     analogue = Analogue.of(gain, offset, None, sensor)
     packing = told if stated is None else stated

@@ -46,6 +46,7 @@ def align(
         at=at,
         video=video,
     )
+    recipe = replace(recipe, calibration=_calibration.fitted(recipe.calibration, part.conversion))
     recipe = under_light(recipe, groups.levels)
     read = reel.read.at_hand(frames) if isinstance(reel.read, Feed) else reel.read
     *layers, weights, pair, unfollowed = groups.burst(

@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from .._burst import Burst, checked_recording
-from .._calibration import Calibration
+from .._calibration import Calibration, checked
 from .._frames.groups import checked_light
 from .._fusion.denoising import Denoiser
 from .._image import HDRImage
@@ -55,7 +55,7 @@ def fuse(
     >>> hdr.at, round(float(hdr.coverage.mean()), 1)
     (30, 1.0)
     """
-    recording = checked_recording(burst, sensor)
+    recording = checked_recording(burst, sensor, checked(calibration))
     checks.choice("method", method, "mle", "snr")
     checks.progress(progress)
     settings = Settings.checked(

@@ -77,7 +77,7 @@ class Live:
             threads=threads,
         )
         self._encoding = Encoding.of_arrays(
-            packed, width, bit_order, gain, offset, None, sensor, bayer
+            packed, width, bit_order, gain, offset, None, sensor, bayer, calibration
         )
         if packed:
             check_can_be_packed(sensor.max_count)

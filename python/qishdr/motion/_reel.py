@@ -71,6 +71,7 @@ class Reel:
     def brackets(self, groups: Groups, sums: Sequence[_core.Accumulator]) -> list[Bracket]:
         """From the core's sums of these groups."""
         soft, bayer = self.recording.soft, self.recording.bayer
+        conversion = self.recording.conversion
         scale = core_sensor(soft.sensor).count_scale if soft else 1
         parts = []
         for group, total in enumerate(sums):
@@ -79,5 +80,5 @@ class Reel:
                 counts = self.finished(total.counts().reshape(self.shape))
                 peak = math.ceil(total.peak / scale / summed)
                 bracket = Bracket(counts, total.frames * summed, seconds, peak=peak, bayer=bayer)
-                parts.append((group, counted(bracket, soft)))
+                parts.append((group, counted(bracket, soft, conversion)))
         return groups.joined(parts)

@@ -59,7 +59,9 @@ class _Task:
     names: list[str]
 
     def run(self, settings: Settings, *parts: Burst) -> dict[str, NDArray[Any]]:
-        recording = recording_of(functools.reduce(operator.add, parts))
+        recording = recording_of(functools.reduce(operator.add, parts)).calibrated(
+            settings.calibration
+        )
         reel = Reel.of(recording, self.start, self.light, settings, self.every)
         film = Film(_core.Windows(self.every, self.window, settings.align), settings)
         layers: dict[str, list[NDArray[Any]]] = {name: [] for name in self.names}

@@ -93,7 +93,7 @@ class Plan:
         window: int | None,
         light: ArrayLike | None,
     ) -> "Plan":
-        recording = checked_recording(burst, settings.sensor)
+        recording = checked_recording(burst, settings.sensor, settings.calibration)
         windows = windows_of(every, window, settings.align)
         _check_windows(recording, windows)
         levels = None

@@ -1,6 +1,7 @@
-// Applies a calibration's dark and gain maps.
+// Applies a calibration's maps to fused rates.
+#include "kernels/fuse/lookup.hpp"
 #include "kernels/isa.hpp"
-#include "kernels/simd/simd.hpp"
+#include "kernels/simd/tails.hpp"
 
 namespace qishdr::detail::QISHDR_ISA {
 
@@ -17,6 +18,23 @@ void correct(const Correction& correction, std::size_t first, std::size_t last, 
     const float light = flux[i] - (dark != nullptr ? dark[i] : uniform_dark);
     flux[i] = max(gain != nullptr ? light / gain[i] : light, lowest_flux);
   }
+}
+
+void remove_excess(const CellIndex& cells, const ExcessSpan& span, float* rates) {
+  for_each_vector(span.size, [=](std::size_t i, std::size_t count) QISHDR_INLINE {
+    const Floats rate = load_first(rates + i, count);
+    std::int32_t offsets[lanes];
+    store(offsets, locate(cells, within_table(cells, rate)).row * std::int32_t{excess_terms});
+    const auto [a, b, c, d] = load_rows(span.effects, offsets);
+    const auto term = [&](std::size_t n) QISHDR_INLINE {
+      return load_first(span.excess + n * span.size + i, count);
+    };
+    const float* unit = span.unit;
+    const Floats excess = unit != nullptr
+                              ? term(0) * (a * unit[0] + b * unit[1] + c * unit[2] + d * unit[3])
+                              : a * term(0) + b * term(1) + c * term(2) + d * term(3);
+    store_first(rates + i, rate - excess, count);
+  });
 }
 
 }  // namespace qishdr::detail::QISHDR_ISA

@@ -97,6 +97,12 @@ std::int16_t part_of(const SoftLookup& table, std::int32_t fixed) {
   return table.cells[min(fixed >> electron_bits, 2)][cell];
 }
 
+/// The same for a sample of that class.
+std::int16_t part_of(const ClassLookup& table, std::size_t number, std::int32_t fixed) {
+  const std::int32_t cell = fixed >> class_cell_bits;
+  return table.cells[number * class_table_size + min(cell, 2 * class_cells + cell % class_cells)];
+}
+
 /// The next whole photon above the highest count, in the unit of the sums.
 std::uint32_t soft_peak(std::uint32_t highest_whole, const Conversion& conversion) {
   return min<std::uint32_t>(highest_whole + 1, conversion.most) << conversion.soft->scale_bits;
@@ -106,6 +112,8 @@ std::uint32_t soft_peak(std::uint32_t highest_whole, const Conversion& conversio
 struct Scaling {
   Halves<Floats> scale;
   Halves<Floats> shift;
+  /// Where the table of each sample's class starts, if there are classes.
+  Shorts tables;
 };
 
 /// That of each vector, in the scratch memory after the strip's counters.
@@ -117,12 +125,24 @@ const Scaling* scalings_of(const Conversion& conversion, const Strip& strip) {
     const auto offsets = map_at(conversion.offsets, conversion.offset, i, strip.size);
     const Halves<Floats> scale = {per_electron / gains.even, per_electron / gains.odd};
     scalings[i] = {scale,
-                   {soft_lead - offsets.even * scale.even, soft_lead - offsets.odd * scale.odd}};
+                   {soft_lead - offsets.even * scale.even, soft_lead - offsets.odd * scale.odd},
+                   Shorts{}};
+    const ClassLookup& table = conversion.by_class;
+    if (table.classes == nullptr) continue;
+    float leads[per_vector] = {};
+    for (std::size_t n = 0; n < min(per_vector, strip.size - i * per_vector); ++n) {
+      const std::size_t number = table.classes[i * per_vector + n];
+      scalings[i].tables[n] = static_cast<std::uint16_t>(number * class_table_size);
+      leads[n] = per_electron * table.pedestals[number] + (class_lead - soft_lead);
+    }
+    const auto [even, odd] = map_at(leads, 0, 0, per_vector);
+    scalings[i].shift.even += even;
+    scalings[i].shift.odd += odd;
   }
   return scalings;
 }
 
-template <bool HasMaps>
+template <bool HasMaps, bool HasClasses = false>
 class AddSoft {
  public:
   AddSoft(const Conversion& conversion, const Strip& strip)
@@ -142,8 +162,9 @@ class AddSoft {
   template <int Frames, class Input>
   [[gnu::always_inline]] Shorts add(std::size_t vector, const Input& input,
                                     PairSums<Words>& sums) const {
-    const auto [scale, shift] =
-        HasMaps ? scalings_[vector] : Scaling{{scale_, scale_}, {shift_, shift_}};
+    const auto [scale, shift, tables] =
+        HasMaps ? scalings_[vector] : Scaling{{scale_, scale_}, {shift_, shift_}, Shorts{}};
+    [[maybe_unused]] std::uint16_t cells[Frames][per_vector];
     PairSums<Words> wholes = {};
     Shorts parts = {};
     Shorts highest = {};
@@ -158,8 +179,13 @@ class AddSoft {
       wholes.both += whole;
       wholes.odd += odd;
       highest = max(highest, bits_as<Shorts>(whole));
-      parts += parts_of(fixed, bits_as<Shorts>(whole));
+      if constexpr (HasClasses) {
+        store(cells[f], tables + cells_of(fixed, bits_as<Shorts>(whole)));
+      } else {
+        parts += parts_of(fixed, bits_as<Shorts>(whole));
+      }
     }
+    if constexpr (HasClasses) parts = looked_up<Frames>(held(&cells[0][0]));
     const int bits = conversion_.soft->scale_bits;
     const auto odd_parts = bits_as<Words>(bits_as<Ints>(parts) >> 16);
     const auto even_parts = bits_as<Words>(bits_as<Ints>(bits_as<Words>(parts) << 16) >> 16);
@@ -169,6 +195,30 @@ class AddSoft {
   }
 
  private:
+  /// Each sample's cell in the table of its class.
+  [[gnu::always_inline]] static Shorts cells_of(const Halves<Ints>& fixed, Shorts whole) {
+    const Words both = (bits_as<Words>(fixed.even) & 0xFFFF) | bits_as<Words>(fixed.odd) << 16;
+    return (bits_as<Shorts>(both) >> class_cell_bits & std::uint16_t{class_cells - 1}) +
+           min(whole, 2 - Shorts{}) * std::uint16_t{class_cells};
+  }
+
+  /// Each sample's total over the frames.
+  template <int Frames>
+  [[gnu::always_inline]] [[nodiscard]] Shorts looked_up(const std::uint16_t* cells) const {
+    const std::int16_t* table = conversion_.by_class.cells;
+    std::uint16_t totals[per_vector];
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < per_vector; ++i) {
+      // A whole word is added in one instruction, and its upper half does no harm.
+      std::uint32_t total = 0;
+#pragma GCC unroll 8
+      for (int f = 0; f < Frames; ++f)
+        total += load<std::uint32_t>(table + cells[f * per_vector + i]);
+      totals[i] = static_cast<std::uint16_t>(total);
+    }
+    return load<Shorts>(totals);
+  }
+
   /// part_of() for each sample.
   [[gnu::always_inline]] [[nodiscard]] Shorts parts_of(const Halves<Ints>& fixed,
                                                        [[maybe_unused]] Shorts whole) const {
@@ -222,12 +272,14 @@ std::uint32_t sum_analogue(const Strip& strip, const Conversion& conversion, con
     return (has_maps ? sum_with<AddRounded<true>> : sum_with<AddRounded<false>>)(strip, conversion,
                                                                                  sink);
   }
-  const auto sum = has_maps ? sum_with<AddSoft<true>> : sum_with<AddSoft<false>>;
+  auto sum = has_maps ? sum_with<AddSoft<true>> : sum_with<AddSoft<false>>;
+  if (conversion.by_class.classes != nullptr) sum = sum_with<AddSoft<true, true>>;
   return soft_peak(sum(strip, conversion, sink), conversion);
 }
 
 std::uint32_t sum_floats(const Strip& strip, const Conversion& conversion, const Sink& sink) {
   const SoftLookup* soft = conversion.soft;
+  const ClassLookup& by_class = conversion.by_class;
   const float unit = soft != nullptr ? per_electron : 1;
   const float lead = soft != nullptr ? soft_lead : 0.5F;
   const Floats most = splat(unit * static_cast<float>(conversion.most));
@@ -242,6 +294,9 @@ std::uint32_t sum_floats(const Strip& strip, const Conversion& conversion, const
       };
       scales[i] = unit / value(conversion.gains, conversion.gain);
       shifts[i] = lead - value(conversion.offsets, conversion.offset) * scales[i];
+      if (by_class.classes == nullptr) continue;
+      shifts[i] +=
+          unit * by_class.pedestals[by_class.classes[first + i]] + (class_lead - soft_lead);
     }
     std::uint32_t sums[sink_block] = {};
     float samples[sink_block] = {};
@@ -254,8 +309,13 @@ std::uint32_t sum_floats(const Strip& strip, const Conversion& conversion, const
         highest = max(highest, counts);
         if (soft != nullptr) {
           Ints parts = {};
-          for (std::size_t lane = 0; lane < lanes; ++lane)
-            parts[lane] = part_of(*soft, counts[lane]);
+          if (by_class.classes == nullptr) {
+            for (std::size_t lane = 0; lane < lanes; ++lane)
+              parts[lane] = part_of(*soft, counts[lane]);
+          } else {
+            for (std::size_t lane = 0; lane < min(lanes, size - i); ++lane)
+              parts[lane] = part_of(by_class, by_class.classes[first + i + lane], counts[lane]);
+          }
           counts = (counts >> electron_bits << soft->scale_bits) + parts;
         }
         store(sums + i, load<Words>(sums + i) + bits_as<Words>(counts));

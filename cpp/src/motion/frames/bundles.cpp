@@ -22,7 +22,7 @@ Plane total_of(const Bundle& bundle, std::optional<std::size_t> colour) {
 
 BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
                            const Sensor& sensor, const Processing& processing,
-                           std::optional<double> dark)
+                           const BundleReader* whole)
     : burst_(burst),
       timeline_(timeline),
       sensor_(sensor),
@@ -30,10 +30,14 @@ BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
       maps_(PixelMaps::of(processing, burst.shape)),
       dark_(sensor.dark_current) {
   if (maps_ == nullptr) return;
-  if (!maps_->dark.empty()) {
-    dark_ = dark ? *dark : median(maps_->dark);
-    prepare_dark(sensor);
+  if (!maps_->dark.empty()) dark_ = whole != nullptr ? whole->dark_ : median(maps_->dark);
+  if (const auto pattern = NoisePattern::of(maps_, sensor, 1)) {
+    if (whole == nullptr) sensor_ = within_limits(sensor_of_class(sensor, pattern->usual()));
+    noise_correction_.emplace(*pattern,
+                              class_of(static_cast<float>(sensor_.read_noise), sensor.counting),
+                              burst.shape, processing.mosaic);
   }
+  if (noise_correction_ || !maps_->dark.empty()) prepare_corrections();
   if (!maps_->gain.empty()) {
     std::vector<float> gain = maps_->gain;
     maps_->bad_pixels.fill_mean(Rows("gain", ImageView<float>{gain.data()}, burst.shape), 1);
@@ -42,12 +46,16 @@ BundleReader::BundleReader(const motion::Burst& burst, const Timeline& timeline,
   }
 }
 
-void BundleReader::prepare_dark(const Sensor& sensor) {
+void BundleReader::prepare_corrections() {
   dark_noise_.resize(timeline_.schedule().size() * colours_.count());
   for (std::size_t m = 0; m < timeline_.schedule().size(); ++m) {
-    dark_corrections_.emplace_back(sensor, *maps_, burst_.shape, dark_,
-                                   timeline_.schedule()[m].seconds);
-    std::vector<float> noise = dark_corrections_[m].noise();
+    std::vector<float> noise =
+        noise_correction_ ? noise_correction_->noise() : std::vector<float>(burst_.shape.size());
+    if (!maps_->dark.empty()) {
+      dark_corrections_.emplace_back(sensor_, *maps_, burst_.shape, dark_,
+                                     timeline_.schedule()[m].seconds);
+      std::ranges::transform(noise, dark_corrections_[m].noise(), noise.begin(), std::plus());
+    }
     maps_->bad_pixels.fill_mean(Rows("dark", ImageView<float>{noise.data()}, burst_.shape), 1);
     split(noise.data(), &dark_noise_[m * colours_.count()]);
   }
@@ -147,6 +155,7 @@ void BundleReader::finish(const Part& part, const Counter* counts) const {
   }
   std::vector<float> sums(counts, counts + burst_.shape.size());
   for (float& sum : sums) sum *= 1 / static_cast<float>(scale);
+  if (noise_correction_) noise_correction_->apply(sums, part.bundle->frames[part.exposure]);
   if (!dark_corrections_.empty()) {
     dark_corrections_[part.exposure].apply(sums, part.bundle->frames[part.exposure]);
   }

@@ -8,6 +8,7 @@
 #include "calibration/pixel_maps.hpp"
 #include "motion/frames/dark_correction.hpp"
 #include "motion/frames/fixed_pixels.hpp"
+#include "motion/frames/noise_correction.hpp"
 #include "motion/frames/timeline.hpp"
 #include "motion/image/plane.hpp"
 
@@ -46,7 +47,7 @@ struct Bundle {
   std::vector<float> frames;
   /// For each exposure, a plane for each colour. Those of exposures without frames mean nothing.
   std::vector<Plane> sums;
-  /// DarkCorrection::noise, laid out as the sums are; or none.
+  /// The `noise` of both corrections, laid out as the sums are; or none.
   std::span<const Plane> dark_noise = {};
   /// The reader's gains, if it has any, are all shading.
   bool has_smooth_gains = false;
@@ -57,11 +58,13 @@ Plane total_of(const Bundle& bundle, std::optional<std::size_t> colour = std::nu
 
 class BundleReader {
  public:
-  /// With a dark map, `dark` is the rate to give all pixels; by default, the map's median.
+  /// All pixels are given the median dark rate and read noise of the maps; in a part of a view,
+  /// those that `whole` gives. It may be null.
   BundleReader(const motion::Burst& burst, const Timeline& timeline, const Sensor& sensor,
-               const Processing& processing, std::optional<double> dark);
+               const Processing& processing, const BundleReader* whole);
 
   [[nodiscard]] const Colours& colours() const { return colours_; }
+  /// It has the read noise that the sums have at every pixel.
   [[nodiscard]] const Sensor& sensor() const { return sensor_; }
   /// The dark rate that the sums have at every pixel.
   [[nodiscard]] double dark() const { return dark_; }
@@ -93,7 +96,7 @@ class BundleReader {
     Resolution resolution;
   };
 
-  void prepare_dark(const Sensor& sensor);
+  void prepare_corrections();
   template <class Counter>
   void sum_parts(std::span<const Part> parts, FrameRange all, int threads);
   template <class Counter>
@@ -110,6 +113,7 @@ class BundleReader {
   Colours colours_;
   const PixelMaps* maps_;
   double dark_;
+  std::optional<NoiseCorrection> noise_correction_;
   std::vector<DarkCorrection> dark_corrections_;
   std::vector<Plane> dark_noise_;
   std::vector<Plane> gains_;

@@ -3,17 +3,18 @@
 
 #include "motion/frames/responses.hpp"
 #include "motion/merge/sensor_pattern.hpp"
+#include "sum/burst_sums.hpp"
 
 namespace qishdr::detail {
 
 /// The members point to each other, and to what the burst and the processing point to.
 struct Footage {
   Footage(motion::Burst frames, const Sensor& sensor, const Processing& processing,
-          std::optional<double> dark = std::nullopt)
-      : burst(std::move(frames)),
+          const BundleReader* whole = nullptr)
+      : burst(counted_for(processing, std::move(frames))),
         timeline(burst, sensor),
-        reader(burst, timeline, sensor, processing, dark),
-        shared_responses(Responses::of(sensor, timeline.schedule(), reader.dark())),
+        reader(burst, timeline, sensor, processing, whole),
+        shared_responses(Responses::of(reader.sensor(), timeline.schedule(), reader.dark())),
         pattern(reader, timeline) {}
 
   /// Light that varies smoothly across the view then acts as the sensor's gains do. An empty plane

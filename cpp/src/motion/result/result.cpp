@@ -27,10 +27,11 @@ void validate(const motion::Burst& burst, const motion::Layers& out) {
 }
 
 std::optional<ExposureConflict> write_result(const Merge& merge, const Footage& footage,
-                                             const Sensor& sensor, const motion::Options& options,
+                                             const motion::Options& options,
                                              const motion::Layers& out, int threads) {
   const Shape shape = footage.burst.shape;
   const Colours& colours = footage.reader.colours();
+  const Sensor& sensor = footage.reader.sensor();
   const bool denoising = options.processing.denoise != Denoise::none;
   motion::Layers layers = out;
   std::vector<float> sigma(denoising && out.sigma.data == nullptr ? shape.size() : 0);

@@ -10,7 +10,7 @@ void validate(const motion::Burst& burst, const motion::Layers& out);
 
 /// `merge` holds the frames of `footage`. Returns two exposures that contradict each other.
 std::optional<ExposureConflict> write_result(const Merge& merge, const Footage& footage,
-                                             const Sensor& sensor, const motion::Options& options,
+                                             const motion::Options& options,
                                              const motion::Layers& out, int threads);
 
 }  // namespace qishdr::detail

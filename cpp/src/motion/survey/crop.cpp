@@ -53,7 +53,7 @@ Crop::Crop(const Footage& whole, const Region& region)
       footage_({shape_, [this](std::size_t first, std::size_t count) { return read(first, count); },
                 whole.burst.exposures, whole.burst.exposure_of, whole.burst.times,
                 whole.burst.first_number},
-               whole.reader.sensor(), processing_, whole.reader.dark()) {
+               whole.reader.sensor(), processing_, &whole.reader) {
   std::vector<std::vector<FixedPixel>> fixed;
   for (const std::vector<FixedPixel>& pixels : whole.reader.fixed()) {
     std::vector<FixedPixel>& own = fixed.emplace_back();
@@ -72,8 +72,19 @@ Processing Crop::processing() const {
     const auto dark = cut_out(data_or_null(maps->dark), maps->shape, area_);
     const auto gain = cut_out(data_or_null(maps->gain), maps->shape, area_);
     const auto bad = cut_out(data_or_null(maps->bad), maps->shape, area_);
+    const auto noise = cut_out(data_or_null(maps->read_noise), maps->shape, area_);
+    std::optional<Converter> converter;
+    if (const std::optional<Converter>& all = maps->rounded_from) {
+      converter = {all->gain, all->offset, cut_out(data_or_null(all->gains), maps->shape, area_),
+                   cut_out(data_or_null(all->offsets), maps->shape, area_)};
+    }
     found.calibration.emplace(
-        shape_, CalibrationMaps{{data_or_null(dark)}, {data_or_null(gain)}, {data_or_null(bad)}},
+        shape_,
+        CalibrationMaps{{data_or_null(dark)},
+                        {data_or_null(gain)},
+                        {data_or_null(bad)},
+                        {data_or_null(noise)},
+                        converter ? std::optional(converter->view()) : std::nullopt},
         found.mosaic);
   }
   return found;

@@ -30,7 +30,7 @@ class Crop {
   /// In the frames' own pixels, which in a mosaic are half the size of the planes'.
   Region area_;
   Shape shape_;
-  /// The gains and offsets of analogue frames.
+  /// The gains and offsets of analogue frames. Their read noise is the calibration's.
   std::array<std::vector<float>, 2> analogue_maps_;
   /// Floats are aligned for any sample.
   std::vector<float> copies_;
