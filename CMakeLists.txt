@@ -148,6 +148,7 @@ add_library(qishdr
   cpp/src/noise/binning.cpp
   cpp/src/noise/curves.cpp
   cpp/src/noise/pattern.cpp
+  cpp/src/noise/usual_sums.cpp
   cpp/src/runtime/cpu_quota.cpp
   cpp/src/runtime/crew.cpp
   cpp/src/runtime/dispatch.cpp

@@ -1,7 +1,6 @@
 #include "qishdr/fusion.hpp"
 
 #include "calls.hpp"
-#include "fuse/conflict.hpp"
 #include "fuse/ratio.hpp"
 #include "noise/binning.hpp"
 #include "qishdr/colour.hpp"
@@ -107,14 +106,14 @@ void bind_fusion(py::module_& module) {
     return out;
   });
   module.def("exposure_ratio", [](const Sensor& sensor, const Pairs& pairs, const Arrays& counts,
-                                  int threads) {
+                                  const Processing& processing, int threads) {
     const auto views = counts_views(counts, counts.at(0));
     const auto schedule = schedule_of(pairs);
     const Shape shape = shape_of(counts[0]);
     const auto found = released([&] {
-      return detail::measure_ratio(
-          sensor, {schedule.at(0), {views.at(0), shape}}, {schedule.at(1), {views.at(1), shape}},
-          detail::sample_places(shape.size(), shape.size(), nullptr), threads);
+      return detail::measure_ratio(sensor, {schedule.at(0), {views.at(0), shape}},
+                                   {schedule.at(1), {views.at(1), shape}}, shape, processing,
+                                   threads);
     });
     return std::pair(found.ratio, found.error);
   });

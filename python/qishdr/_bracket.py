@@ -54,6 +54,7 @@ class Bracket:
     #: The fields of a SoftCounting. Only a bracket of soft counts stores them.
     _soft_noise: float = 0
     _soft_max: int = 0
+    #: The checksum of the map of read noise, if the counts depend on a calibration that has one.
     _noise_crc: int = 0
     #: The fields of a Conversion. Only a bracket of analogue frames stores them.
     _converter: tuple[Any, ...] | None = None
@@ -99,7 +100,11 @@ class Bracket:
 
     @property
     def _conversion(self) -> Conversion | None:
-        return Conversion(*self._converter) if self._converter else None
+        return (
+            Conversion(*self._converter)._replace(noise_crc=self._noise_crc)
+            if self._converter
+            else None
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An array unpickled from a network buffer can start at any byte.
@@ -191,7 +196,9 @@ def counted(
     bracket: Bracket, soft: SoftCounting | None, conversion: Conversion | None = None
 ) -> Bracket:
     """The bracket, marked as having been counted that way."""
-    marks: dict[str, Any] = {"_converter": tuple(conversion)} if conversion else {}
+    marks: dict[str, Any] = (
+        {"_converter": conversion[:4], "_noise_crc": conversion.noise_crc} if conversion else {}
+    )
     if soft is not None:
         marks |= dict(zip(("_soft_noise", "_soft_max", "_noise_crc"), soft, strict=True))
     return changed(bracket, **marks) if marks else bracket
@@ -234,6 +241,8 @@ def alike(brackets: Iterable[Bracket]) -> tuple[Bracket, ...]:
         if bracket._soft != found[0]._soft:
             own, first = describe_counting(bracket._soft), describe_counting(found[0]._soft)
             raise ValueError(f"bracket {m} has {own}, but bracket 0 has {first}")
+        if bracket._noise_crc != found[0]._noise_crc:
+            raise ValueError(f"brackets 0 and {m} were not counted with the same calibration")
         if (bracket._patched, bracket._mask_crc) != (found[0]._patched, found[0]._mask_crc):
             raise ValueError(f"brackets 0 and {m} were not binned with the same calibration")
     return found

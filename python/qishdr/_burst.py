@@ -180,8 +180,10 @@ def checked_recording(
     core_sensor(sensor)
     soft = burst._recording.soft
     check_counting("the burst", soft, sensor)
-    if soft and soft.noise_crc:
-        check_noise_map("the burst", soft, calibration._noise_crc if calibration else 0)
+    for segment in burst._recording.segments:
+        if analogue := segment.stream.encoding.analogue:
+            given = calibration._noise_crc if calibration else 0
+            check_noise_map("the burst", analogue.noise_crc, given, is_soft=False)
     return burst._recording.calibrated(calibration)
 
 

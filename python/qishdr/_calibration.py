@@ -35,6 +35,8 @@ class Conversion(NamedTuple):
     has_steps: bool
     #: Where the maps of the two had impossible values.
     bad: NDArray[np.bool_] | None
+    #: The checksum of the read noise of a calibration whose offsets were taken, or 0.
+    noise_crc: int = 0
 
     def is_like(self, other: "Conversion | None") -> bool:
         return other is not None and all(

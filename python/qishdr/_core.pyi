@@ -179,7 +179,12 @@ def tone_map(
 ) -> NDArray[np.uint8]: ...
 def signal_to_noise(flux: _Floats, sigma: _Floats, threads: int, /) -> _Floats: ...
 def exposure_ratio(
-    sensor: Sensor, schedule: _Schedule, counts: Sequence[_Counts], threads: int, /
+    sensor: Sensor,
+    schedule: _Schedule,
+    counts: Sequence[_Counts],
+    processing: Processing,
+    threads: int,
+    /,
 ) -> tuple[float, float]: ...
 
 class Disagreement:

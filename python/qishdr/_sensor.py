@@ -126,15 +126,15 @@ def check_counting(subject: str, soft: SoftCounting | None, sensor: Sensor) -> N
         )
 
 
-def check_noise_map(subject: str, soft: SoftCounting | None, noise_crc: int) -> None:
-    """`noise_crc` is that of the calibration that the counts are to be fused with."""
-    if soft is None or soft.noise_crc == noise_crc:
+def check_noise_map(subject: str, counted_crc: int, given_crc: int, *, is_soft: bool) -> None:
+    """The checksums are those of two maps of read noise, or 0. Rounding needs no map to count."""
+    if counted_crc == given_crc or not (counted_crc or is_soft):
         return
-    own = "with a" if soft.noise_crc else "without a"
-    other = "another" if soft.noise_crc and noise_crc else "one" if noise_crc else "none"
+    own = "with a" if counted_crc else "without a"
+    other = "another" if counted_crc and given_crc else "one" if given_crc else "none"
     raise ValueError(
-        f"{subject} was counted softly {own} map of read noise, but is now given {other}; give the "
-        "same calibration when the frames are summed (calibration=) and when they are fused"
+        f"{subject} was counted {own} map of read noise, but is now given {other}; give the same "
+        "calibration when the frames are summed (calibration=) and when they are fused"
     )
 
 

@@ -217,8 +217,9 @@ def _fused(
     first = brackets[0]
     for m, bracket in enumerate(brackets):
         check_counting(f"bracket {m}", bracket._encoding.soft, sensor)
-        crc = calibration._noise_crc if calibration else 0
-        check_noise_map(f"bracket {m}", bracket._encoding.soft, crc)
+        if own := bracket._analogue:
+            given = calibration._noise_crc if calibration else 0
+            check_noise_map(f"bracket {m}", own.noise_crc, given, is_soft=bool(own.soft))
         if len({(b.shape, b.bayer, b._stack.shape[1:]) for b in (first, bracket)}) > 1:
             raise ValueError(f"bracket {m} differs from bracket 0 in its shape, pattern or packing")
     if calibration is not None:
@@ -336,6 +337,7 @@ class _Tile:
             gain=whole(operator.attrgetter("_conversion.gain")),
             offset=whole(operator.attrgetter("_conversion.offset")),
             bad=None,
+            noise_crc=0,
         )
         joined = changed(first, counts=whole(lambda b: b.counts), peak=peak, bayer=self._bayer)
         return counted(joined, soft, conversion)

@@ -41,6 +41,11 @@ def test_pixels_that_jump_drift_or_stick_are_bad():
     ]
 
 
+@pytest.mark.parametrize("theta", [0.0003, 0.001])
+def test_a_trace_of_dark_current_marks_no_pixels(theta):
+    assert calibrate.fit_pixels(shoot(theta, NOISE, 1000), gain=GAIN).bad.mean() < 0.003
+
+
 def test_poor_darks_are_named():
     with pytest.warns(CalibrationWarning, match="100 darks .* take at least 500"):
         calibrate.fit_pixels(DARKS[:100], gain=GAIN)
@@ -50,6 +55,7 @@ def test_poor_darks_are_named():
     for darks, message in (
         (DARKS[:5], "at least 20 darks"),
         ([], "got 0"),
+        (DARKS[:600] * (np.arange(600) != 9)[:, None, None], "the first being dark 9"),
         (np.maximum(DARKS[:50], OFFSET) - OFFSET, "clipped at 0"),
         (np.ones((50, 4, 4)), "never change"),
         (np.full((50, 4, 4), np.nan), "NaN"),
@@ -84,6 +90,39 @@ def test_two_commands_go_from_darks_to_an_image(folder, flags):
     flux, sigma = (qishdr.io.read_image("a.exr", layer=name) for name in (None, "sigma"))
     assert flux.mean() == pytest.approx(0.05, rel=0.08)
     assert (abs(flux - 0.05) > 3 * sigma).mean() < 0.025
+
+
+def test_the_commands_crop_the_maps_and_miss_neither_them_nor_the_gain(folder, capsys):
+    run(f"calibrate maps --darks darks.tif --gain {GAIN} -o sensor.npz")
+    fuse = "fuse scene.npy --exposures 1 --bits 12 --calibration sensor.npz"
+    run(f"{fuse} --gain {GAIN} -o whole.npy")
+    run(f"{fuse} --gain {GAIN} --crop 3 5 10 20 -o part.npy")
+    assert np.array_equal(np.load("part.npy")[1:-1, 1:-1], np.load("whole.npy")[4:12, 6:24])
+    assert main(f"{fuse} -o a.npy".split()) == 1
+    assert "--gain" in capsys.readouterr().err
+
+    maps, sensor = qishdr.read_calibration("sensor.npz"), SENSORS["rounded"]
+    qishdr.read_bracket("scene.npy", 1, gain=GAIN, sensor=sensor, calibration=maps).save("b.npz")
+    assert np.load("b.npz")["qishdr_bracket"] == 3
+    with pytest.raises(ValueError, match="is now given none"):
+        qishdr.fuse([qishdr.read_bracket("b.npz")], sensor)
+
+
+@pytest.mark.parametrize("sensor", SENSORS.values(), ids=SENSORS)
+def test_exposures_are_measured_and_checked_under_the_map(sensor):
+    maps, options = (
+        Calibration(read_noise=NOISE),
+        {"gain": GAIN, "offset": OFFSET, "sensor": sensor},
+    )
+    long, short = (
+        qishdr.accumulate(shoot(t, NOISE, 500, seed=m), t, calibration=maps, **options)
+        for m, t in enumerate((0.5, 0.05))
+    )
+    assert qishdr.check([long, short], sensor, calibration=maps).findings == []
+    wrong = qishdr._bracket.changed(short, exposure=0.07)
+    assert calibrate.fit_exposures([long, wrong], sensor, calibration=maps)[
+        1
+    ].exposure == pytest.approx(0.05, rel=0.03)
 
 
 def test_longer_darks_and_flats_add_their_maps(folder):
@@ -180,7 +219,7 @@ def test_a_map_is_read_from_any_format_and_its_impossible_values_are_bad(tmp_pat
     np.save(tmp_path / "f.npy", np.tile(100 + 40 * gain, (40, 1, 1)).astype(np.uint16))
     gain[2, 3] = gain[11, 0] = 0
     WRITERS[name](tmp_path / name, gain)
-    with pytest.warns(CalibrationWarning, match="in 2 of its 600 values.* row 2, column 3"):
+    with pytest.warns(CalibrationWarning, match="2 of the 600 values.* row 2, column 3"):
         burst = qishdr.read_burst(tmp_path / "f.npy", 1, gain=tmp_path / name, offset=100)
     (bracket,), sensor = burst.brackets(), Sensor(bits=8)
     bracket.save(tmp_path / "b.npz")
@@ -193,7 +232,7 @@ def test_a_map_is_read_from_any_format_and_its_impossible_values_are_bad(tmp_pat
 def test_a_calibration_marks_a_few_impossible_values():
     noise = NOISE.copy()
     noise[1, 2], noise[3, 4] = np.nan, -1
-    with pytest.warns(CalibrationWarning, match="read_noise is not from 0 to 100 in 2 of"):
+    with pytest.warns(CalibrationWarning, match="2 of the .* map of read_noise are impossible"):
         maps = Calibration(read_noise=noise)
     assert np.argwhere(maps.bad).tolist() == [[1, 2], [3, 4]]
 

@@ -10,6 +10,7 @@
 #include "fuse/inspection.hpp"
 #include "fuse/uneven_fusion.hpp"
 #include "likelihood/error_tables.hpp"
+#include "noise/usual_sums.hpp"
 #include "runtime/require.hpp"
 #include "runtime/strides.hpp"
 #include "tables/fusion_tables.hpp"
@@ -81,13 +82,6 @@ std::optional<UnevenFusion> uneven_fusion(const TablesKey& key, const PixelMaps*
   return UnevenFusion(key, std::move(pattern), threads);
 }
 
-std::vector<Rows> rows_of(const UnevenFusion::Sums& sums) {
-  std::vector<Rows> rows;
-  rows.reserve(sums.size());
-  for (const auto& one : sums) rows.emplace_back(CountsView(one.data()), Shape{1, one.size()});
-  return rows;
-}
-
 /// What look(tables, sums, pixels, maps) finds in a sample of pixels that share one model.
 template <class Look>
 auto look_at(const FusionTables& tables, std::span<const CountsView> counts, Shape shape,
@@ -95,13 +89,15 @@ auto look_at(const FusionTables& tables, std::span<const CountsView> counts, Sha
   const std::vector<Rows> rows = sorted_rows(tables, counts, shape);
   const PixelMaps* maps = PixelMaps::of(processing, shape);
   using Found = decltype(look(tables, rows, 0, maps));
-  const auto uneven = uneven_fusion(tables.key, maps, 1);
-  if (!uneven) return look(tables, rows, shape.size(), maps);
+  const auto pattern = NoisePattern::of(maps, tables.key.sensor, 1);
+  if (!pattern) return look(tables, rows, shape.size(), maps);
   if (rows.size() < 2) return Found{};
   // Each pixel of few frames says little.
-  const auto sums =
-      uneven->evened_sample(rows, *maps, tables.brackets[0].frames < 100 ? 16384 : 1024);
-  return sums[0].empty() ? Found{} : look(uneven->usual(), rows_of(sums), sums[0].size(), nullptr);
+  const UsualSums sums(*pattern, rows, tables.sorted, *maps,
+                       tables.sorted[0].frames < 100 ? 16384 : 1024);
+  TablesKey key = tables.key;
+  key.sensor = sensor_of_class(key.sensor, pattern->usual());
+  return sums.size() == 0 ? Found{} : look(*cached_tables(key), sums.rows(), sums.size(), nullptr);
 }
 
 /// Calls work(each bracket's sums) for one span of pixels. It returns false if a sum is above full.
@@ -187,7 +183,8 @@ void fuse_unevenly(const FusionTables& wanted, const std::vector<Rows>& rows, Sh
   const bool denoising = processing.denoise != Denoise::none;
   TablesKey key = wanted.key;
   if (denoising) prepare_for_denoising(key, processing.denoise);
-  const UnevenFusion uneven(key, NoisePattern::of(&maps, key.sensor, threads), threads);
+  const auto pattern = NoisePattern::of(&maps, key.sensor, threads);
+  const UnevenFusion uneven(key, pattern, threads);
   if (!uneven.rates(rows, out)) check_counts(wanted, rows, shape);
   const float lowest = (denoising ? uneven.usual() : wanted).lookup.lowest_flux;
   for_each_span(shape, out.dense(), threads, [&](std::size_t first, std::size_t size) {
@@ -198,10 +195,10 @@ void fuse_unevenly(const FusionTables& wanted, const std::vector<Rows>& rows, Sh
   maps.bad_pixels.fill_rest(out, out.dense(), threads);
   if (!denoising) return;
   key.sensor = uneven.usual().key.sensor;
-  const auto sums =
-      processing.denoise == Denoise::brackets ? uneven.evened(rows) : UnevenFusion::Sums();
-  denoise(*cached_tables(key), wanted.lookup, rows_of(sums), shape, out, processing, threads,
-          [&](std::size_t sample, float rate) { return uneven.sigma(sample, rate); });
+  std::optional<UsualSums> sums;
+  if (processing.denoise == Denoise::brackets) sums.emplace(*pattern, rows, wanted.sorted, threads);
+  denoise(*cached_tables(key), wanted.lookup, sums ? sums->rows() : rows, shape, out, processing,
+          threads, [&](std::size_t sample, float rate) { return uneven.sigma(sample, rate); });
 }
 
 TablesKey checked_key(TablesKey key) {

@@ -8,6 +8,8 @@
 #include <limits>
 #include <map>
 
+#include "fuse/conflict.hpp"
+#include "noise/usual_sums.hpp"
 #include "runtime/parallel.hpp"
 #include "tables/fusion_tables.hpp"
 
@@ -185,6 +187,23 @@ ExposureRatio measure_ratio(const Sensor& sensor, const StatedBracket& longer,
     if (round > 0 && std::abs(step) < 0.2 * found.error) break;
   }
   return {found.error < useful_error ? found.ratio : guess, found.error};
+}
+
+ExposureRatio measure_ratio(const Sensor& sensor, const StatedBracket& longer,
+                            const StatedBracket& shorter, Shape shape, const Processing& processing,
+                            int threads) {
+  const PixelMaps* maps = PixelMaps::of(processing, shape);
+  const auto pattern = NoisePattern::of(maps, sensor, threads);
+  if (!pattern)
+    return measure_ratio(sensor, longer, shorter,
+                         sample_places(shape.size(), shape.size(), nullptr), threads);
+  const UsualSums sums(*pattern, std::array{longer.counts, shorter.counts},
+                       std::array{longer.exposure, shorter.exposure}, *maps, step_pixels);
+  if (sums.size() == 0) return {1, unknown_error};
+  const std::vector<Rows> rows = sums.rows();
+  return measure_ratio(sensor_of_class(sensor, pattern->usual()), {longer.exposure, rows[0]},
+                       {shorter.exposure, rows[1]},
+                       sample_places(sums.size(), sums.size(), nullptr), threads);
 }
 
 }  // namespace qishdr::detail

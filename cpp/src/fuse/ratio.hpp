@@ -3,6 +3,7 @@
 
 #include <span>
 
+#include "qishdr/processing.hpp"
 #include "qishdr/sensor.hpp"
 #include "runtime/strides.hpp"
 
@@ -23,6 +24,11 @@ struct ExposureRatio {
 
 ExposureRatio measure_ratio(const Sensor& sensor, const StatedBracket& longer,
                             const StatedBracket& shorter, std::span<const std::size_t> places,
+                            int threads);
+
+/// The same over a whole image; or, with a map of read noise, over the pixels of the usual noise.
+ExposureRatio measure_ratio(const Sensor& sensor, const StatedBracket& longer,
+                            const StatedBracket& shorter, Shape shape, const Processing& processing,
                             int threads);
 
 }  // namespace qishdr::detail

@@ -33,14 +33,6 @@ void scatter_group(const float* values, const NoiseGroup& group, const Rows& ima
   }
 }
 
-std::vector<Exposure> sorted_schedule(const FusionTables& tables) {
-  std::vector<Exposure> schedule;
-  schedule.reserve(tables.brackets.size());
-  for (const BracketModel& bracket : tables.brackets)
-    schedule.push_back({bracket.seconds, bracket.frames});
-  return schedule;
-}
-
 }  // namespace
 
 /// Dense copies of a group's values. They last until the next group.
@@ -143,7 +135,7 @@ bool UnevenFusion::rates(std::span<const Rows> counts, const Rows& out) const {
 bool UnevenFusion::intervals(std::span<const Rows> counts, double level, const Rows& low,
                              const Rows& high) const {
   const Sensor& sensor = pattern_->sensor();
-  const std::vector<Exposure> schedule = sorted_schedule(usual());
+  const std::vector<Exposure>& schedule = usual().sorted;
   const auto models = by_class<Intervals>(
       std::tuple(sensor, schedule, level), pattern_->present(), threads_, [&](std::size_t number) {
         return std::make_shared<const Intervals>(sensor_of_class(sensor, number), schedule, level,
@@ -167,7 +159,7 @@ bool UnevenFusion::intervals(std::span<const Rows> counts, double level, const R
 
 bool UnevenFusion::misfit(std::span<const Rows> counts, const Rows& out) const {
   const Sensor& sensor = pattern_->sensor();
-  const std::vector<Exposure> schedule = sorted_schedule(usual());
+  const std::vector<Exposure>& schedule = usual().sorted;
   const auto curves = class_curves(sensor, pattern_->present(), threads_);
   const auto models = by_class<Misfit>(
       std::pair(sensor, schedule), pattern_->present(), threads_, [&](std::size_t number) {
@@ -203,53 +195,6 @@ void UnevenFusion::write_layers(const Rows& flux, const PixelMaps& maps, float d
     for (std::size_t n = 0; n < targets.size(); ++n) scatter_group(planes[n], group, targets[n]);
     return true;
   });
-}
-
-UnevenFusion::Sums UnevenFusion::evened(std::span<const Rows> counts) const {
-  const auto curves = class_curves(pattern_->sensor(), pattern_->present(), threads_);
-  Sums sums(counts.size(), std::vector<std::uint32_t>(pattern_->size()));
-  for_each_group([&](const NoiseGroup& group, Gathered&) {
-    for (std::size_t m = 0; m < counts.size(); ++m) {
-      for (std::size_t i = 0; i < group.size(); ++i) {
-        sums[m][group.sample(i)] = translated_sum(
-            counts[m].count(group.sample(i)), usual().brackets[m].frames, pattern_->sensor(),
-            {curves[group.number].get(), group.excess_of(i)}, {curves[pattern_->usual()].get()});
-      }
-    }
-    return true;
-  });
-  return sums;
-}
-
-UnevenFusion::Sums UnevenFusion::evened_sample(std::span<const Rows> counts, const PixelMaps& maps,
-                                               std::size_t most) const {
-  std::vector<std::uint8_t> classes;
-  for (const std::uint8_t number : pattern_->present()) {
-    if (pattern_->is_usual(number)) classes.push_back(number);
-  }
-  const auto curves = class_curves(pattern_->sensor(), classes, threads_);
-  std::vector<const NoiseGroup*> groups;
-  std::size_t pixels = 0;
-  for (const std::vector<NoiseGroup>& block : pattern_->blocks()) {
-    for (const NoiseGroup& group : block) {
-      if (pattern_->is_usual(group.number)) pixels += groups.emplace_back(&group)->size();
-    }
-  }
-  Sums sums(counts.size());
-  // An odd step meets all a mosaic's colours.
-  const std::size_t step = pixels / most | 1;
-  std::size_t i = 0;
-  for (const NoiseGroup* group : groups) {
-    for (; i < group->size(); i += step) {
-      for (std::size_t m = 0; m < counts.size() && !maps.is_bad(group->sample(i)); ++m) {
-        sums[m].push_back(translated_sum(
-            counts[m].count(group->sample(i)), usual().brackets[m].frames, pattern_->sensor(),
-            {curves[group->number].get(), group->excess_of(i)}, {curves[pattern_->usual()].get()}));
-      }
-    }
-    i -= group->size();
-  }
-  return sums;
 }
 
 }  // namespace qishdr::detail

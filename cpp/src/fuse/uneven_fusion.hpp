@@ -33,13 +33,6 @@ class UnevenFusion {
   void write_layers(const Rows& flux, const PixelMaps& maps, float dark,
                     std::span<const Rows> targets, const Layers& write) const;
 
-  using Sums = std::vector<std::vector<std::uint32_t>>;
-  /// The sums that pixels of the usual class would have had.
-  [[nodiscard]] Sums evened(std::span<const Rows> counts) const;
-  /// The same for about `most` good pixels of nearly that class, from all over the image.
-  [[nodiscard]] Sums evened_sample(std::span<const Rows> counts, const PixelMaps& maps,
-                                   std::size_t most) const;
-
  private:
   struct Tables {
     explicit Tables(TablesKey key);

@@ -15,9 +15,8 @@ struct Key {
 };
 
 Key key_of(const FusionTables& tables, double level) {
-  Key key = {tables.key.sensor, {}, level};
+  Key key = {tables.key.sensor, tables.sorted, level};
   key.sensor.dark_current = 0;
-  for (const std::size_t m : tables.order) key.schedule.push_back(tables.key.schedule[m]);
   return key;
 }
 

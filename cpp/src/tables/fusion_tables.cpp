@@ -53,7 +53,6 @@ FusionTables::FusionTables(TablesKey wanted) : key(std::move(wanted)), order(key
     return std::tie(key.schedule[b].seconds, key.schedule[b].frames, a) <
            std::tie(key.schedule[a].seconds, key.schedule[a].frames, b);
   });
-  std::vector<Exposure> sorted;
   std::uint64_t most_frames = 0;
   for (const std::size_t m : order) {
     sorted.push_back(key.schedule[m]);

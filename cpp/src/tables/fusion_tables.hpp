@@ -39,6 +39,7 @@ struct FusionTables {
   /// The caller's index of each bracket, longest exposure first.
   std::vector<std::size_t> order;
   /// In that order, as is all else that is kept for each bracket.
+  std::vector<Exposure> sorted;
   ScheduleModel brackets;
   std::vector<std::shared_ptr<const EstimateTable>> estimates;
   std::vector<EstimateLookup> estimate_lookups;

@@ -55,8 +55,7 @@ def find(fused: Fused, hot: NDArray[np.bool_], *, is_steady: bool) -> Verdict:
             "flicker", abs(found.ratio - 1), describe_disagreement(recipe, found)[0], cure
         )
     longer, shorter = (found.longer, found.shorter) if found else _order(fused)[:2]
-    pair = recipe.brackets[longer], recipe.brackets[shorter]
-    ratio, _ = exposure_ratio(recipe.sensor, *pair, recipe.threads)
+    ratio, _ = exposure_ratio(recipe, longer, shorter)
     return _exposure(recipe, longer, shorter, ratio)
 
 
@@ -108,7 +107,7 @@ def _is_local(fused: Fused, hot: NDArray[np.bool_]) -> bool:
 def _with_fitted_exposures(recipe: Recipe) -> Fused | None:
     try:
         with warnings.catch_warnings(action="ignore", category=SensorWarning):  # Given before.
-            brackets = fit_exposures(recipe.brackets, recipe.sensor)
+            brackets = fit_exposures(recipe.brackets, recipe.sensor, calibration=recipe.calibration)
     except ValueError:  # They overlap too little.
         return None
     return Fused(replace(recipe, brackets=tuple(brackets)))

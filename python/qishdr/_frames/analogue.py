@@ -29,8 +29,9 @@ class Analogue:
     lift: float = 0
     #: Where the maps of gain and offset had impossible values.
     bad: NDArray[np.bool_] | None = None
-    #: Only for soft counting: a calibration's map, and the checksum of the whole of that.
+    #: Only for soft counting: a calibration's map.
     read_noise: NDArray[np.float32] | None = None
+    #: The checksum of that whole map, if the counts depend on the calibration.
     noise_crc: int = 0
 
     @classmethod
@@ -84,7 +85,7 @@ class Analogue:
         if calibration.offset is not None:
             self.check_shape(calibration.offset.shape)
             raised = calibration.offset + self.gain * self.lift if self.lift else calibration.offset
-            found = replace(found, offset=raised)
+            found = replace(found, offset=raised, noise_crc=calibration._noise_crc)
         if self.sensor and calibration.read_noise is not None:
             found = replace(
                 found, read_noise=calibration.read_noise, noise_crc=calibration._noise_crc
@@ -93,7 +94,9 @@ class Analogue:
 
     def conversion(self, *, is_whole: bool) -> Conversion:
         """Of frames whose samples are whole numbers, or are not."""
-        return Conversion(self.gain, self.offset, is_whole and not self.sensor, self.bad)
+        return Conversion(
+            self.gain, self.offset, is_whole and not self.sensor, self.bad, self.noise_crc
+        )
 
     @property
     def soft(self) -> SoftCounting | None:

@@ -55,7 +55,14 @@ class Encoding(NamedTuple):
 
     def calibrated(self, calibration: Calibration | None) -> "Encoding":
         """Only analogue frames have a use for it."""
-        if (calibration := _calibration.checked(calibration)) is None or self.analogue is None:
+        if (calibration := _calibration.checked(calibration)) is None:
+            return self
+        if self.analogue is None:
+            if calibration.offset is not None and not self.packed and self.max_count != 1:
+                raise ValueError(
+                    "the calibration has offsets, which are for analogue frames; give the gain "
+                    "(--gain) with which it was measured"
+                )
             return self
         return self._replace(analogue=self.analogue.calibrated(calibration))
 

@@ -45,6 +45,8 @@ class Stream:
         self.stays_packed = bool(self.packing and not (self._arrange or encoding.crop))
         with naming(self.path):
             stored = np.broadcast_to(0, (1, *self.stored_shape))
+            #: That of a frame before it is cropped.
+            self.whole_shape = self._upright(stored).shape[1:]
             self.shape = self._cropped(self._upright(stored)).shape[1:]
             pattern = mosaics.checked(encoding.bayer, self.shape)
             self.bayer = pattern and mosaics.shifted(pattern, *(encoding.crop or (0, 0))[:2])
@@ -53,7 +55,8 @@ class Stream:
 
     def calibrated(self, calibration: Calibration) -> "Stream":
         """The same frames, counted with its offsets and read noise."""
-        encoding = self.encoding.calibrated(calibration)
+        with naming(self.path):
+            encoding = self.encoding.calibrated(calibration)
         if encoding.analogue is self.encoding.analogue:
             return self
         with naming(self.path):

@@ -1,8 +1,9 @@
 """What a sample of pixels shows to be wrong with the brackets, in words."""
 
+from dataclasses import replace
+
 from .. import _core
-from .._bracket import Bracket
-from .._sensor import Sensor, core_sensor
+from .._sensor import core_sensor
 from .._validation.durations import describe
 from .._warnings import ExposureWarning, GapWarning, QishdrWarning
 from .light import has_uneven_dark
@@ -24,12 +25,12 @@ def is_gross(found: _core.Disagreement) -> bool:
     return not found.grows and not 0.5 < found.ratio < 2
 
 
-def exposure_ratio(
-    sensor: Sensor, long: Bracket, short: Bracket, threads: int = 0
-) -> tuple[float, float]:
+def exposure_ratio(recipe: Recipe, longer: int, shorter: int) -> tuple[float, float]:
     """The factor on the shorter exposure with which the two agree, and its relative error."""
-    schedule = [(one.exposure, one.frames) for one in (long, short)]
-    return _core.exposure_ratio(core_sensor(sensor), schedule, [long.counts, short.counts], threads)
+    pair = replace(recipe, brackets=(recipe.brackets[longer], recipe.brackets[shorter]))
+    return _core.exposure_ratio(
+        core_sensor(pair.sensor), list(pair.schedule), pair.counts, pair.processing(), pair.threads
+    )
 
 
 def findings(recipe: Recipe) -> list[QishdrWarning]:

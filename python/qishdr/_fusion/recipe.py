@@ -66,14 +66,13 @@ class Recipe:
             for one in self.brackets
         ]
 
-    def _check_counted(self) -> None:
+    def check_counted(self) -> None:
         """Raise if the brackets were summed without what the calibration holds for that."""
         maps = self.calibration
-        check_noise_map("bracket 0", self.brackets[0]._soft, maps._noise_crc if maps else 0)
-        if maps is None or maps.offset is None:
-            return
+        given = maps._noise_crc if maps else 0
         for m, bracket in enumerate(self.brackets):
-            if conversion := bracket._conversion:
+            check_noise_map(f"bracket {m}", bracket._noise_crc, given, is_soft=bool(bracket._soft))
+            if maps and maps.offset is not None and (conversion := bracket._conversion):
                 _check_offset(f"bracket {m}", conversion, maps.offset, self.sensor)
 
     def fusion(self) -> _core.Fusion:
@@ -106,7 +105,7 @@ class Recipe:
         """Fill `flux`."""
         denoising = core_denoising(self.denoise, strength, denoiser)
         self.maps()  # A wrong shape is the plainer fault.
-        self._check_counted()
+        self.check_counted()
         self.fusion().fuse(self.counts, flux, self.processing(), *denoising, self.threads)
 
 

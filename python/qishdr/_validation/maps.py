@@ -24,8 +24,9 @@ def mended(
         return values, None
     row, column, *_ = np.argwhere(impossible)[0].tolist()
     warnings.warn(
-        f"the map of {name} is not from {low:g} to {high:g} in {count:,} of its {values.size:,} "
-        f"values, the first in row {row}, column {column}; those pixels are marked as bad",
+        f"{count:,} of the {values.size:,} values in the map of {name} are impossible, the first "
+        f"in row {row}, column {column}, so those pixels are marked as bad; a value must be from "
+        f"{low:g} to {high:g}",
         CalibrationWarning,
         stacklevel=4,
     )

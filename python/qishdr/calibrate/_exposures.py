@@ -2,21 +2,26 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 
 from .._bracket import Bracket, alike, changed
+from .._calibration import Calibration, checked
 from .._fusion.inspection import exposure_ratio
 from .._fusion.peaks import check_peaks
+from .._fusion.recipe import Recipe
 from .._sensor import Sensor, core_sensor
 from .._validation.durations import describe
 
 _LARGEST_ERROR = 0.01
 
 
-def fit_exposures(brackets: Iterable[Bracket], sensor: Sensor) -> list[Bracket]:
+def fit_exposures(
+    brackets: Iterable[Bracket], sensor: Sensor, *, calibration: Calibration | None = None
+) -> list[Bracket]:
     """The same brackets, in the same order, with the exposures that make them agree.
 
     The longest exposure is taken as right, and each of the others is matched to the one above it
-    over the pixels that both measure.
+    over the pixels that both measure. A `calibration` matters only if it has a map of read noise.
 
     Raises:
         ValueError: If two neighbouring brackets do not overlap enough to fix their ratio to 1%.
@@ -33,14 +38,11 @@ def fit_exposures(brackets: Iterable[Bracket], sensor: Sensor) -> list[Bracket]:
     if len(found) < 2:
         raise ValueError(f"a ratio of exposures takes at least two brackets, got {len(found)}")
     check_peaks(found, sensor)
-    if found[0]._noise_crc:
-        raise ValueError(
-            "fit_exposures takes one read noise, but these brackets were counted with a map of it; "
-            "qishdr.check takes the calibration, and measures an exposure that is wrong"
-        )
+    recipe = Recipe(tuple(found), sensor, "mle", calibration=checked(calibration))
+    recipe.check_counted()
     order = sorted(range(len(found)), key=lambda m: -found[m].exposure)
     for above, m in itertools.pairwise(order):
-        ratio, error = exposure_ratio(sensor, found[above], found[m])
+        ratio, error = exposure_ratio(replace(recipe, brackets=tuple(found)), above, m)
         if error > _LARGEST_ERROR:
             raise ValueError(
                 f"brackets {above} and {m} ({describe(found[m].exposure)}) do not overlap: too few "

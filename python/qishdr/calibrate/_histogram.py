@@ -68,7 +68,7 @@ def fit_histogram(samples: ArrayLike) -> HistogramFit:
         raise ValueError(
             "the photon peaks are not resolved, so the gain cannot be read from them; that takes a "
             "read noise under about 0.45 e-, over 2 counts an electron, and an even light of about "
-            "0.1 to 5 electrons a sample"
+            "0.1 to 5 electrons a sample; if the pixels differ in offset or noise, crop to a few"
         )
     expected = histogram.size * histogram.chances(best)
     deviations, each = histogram.misfit(best)

@@ -34,7 +34,7 @@ def fit_pixels(darks: Burst | ArrayLike | Iterable[ArrayLike], *, gain: ArrayLik
     """Measure each pixel's `offset` and `read_noise`, and mark as `bad` those that jump or stick.
 
     Take at least 500 darks, and if you can four times as many as the frames of a scene. Use the
-    shortest exposure, so that they hold no electrons. Memory does not grow with their number.
+    shortest exposure, so that they hold no electrons. They are read a few at a time.
 
     Args:
         darks: Raw analogue frames: an array as for `accumulate`, an iterable of frames, or a
@@ -79,22 +79,27 @@ def measure_pixels(darks: object, gain: object) -> Measured:
             "the darks are clipped at 0, which hides their noise; give raw frames, from which no "
             "offset has been taken"
         )
+    _check_steady(np.array(sums.levels), math.sqrt(np.median(variance)))
     errors = [math.sqrt(factor / count) for factor in (6, 24, 1)]
     skewed, heavy, slow = (
         abs(value) > max(_SIGNIFICANT * error, least)
         for value, error, least in zip(shape, errors, _HARMLESS, strict=True)
     )
+    # The third cumulant of a Poisson count is its mean, and read noise has none.
+    third, fourth = shape[0] * noise**3, shape[1] * noise**4
+    thirds = third[noise <= np.median(noise)]
+    light = max(float(np.minimum(thirds, np.percentile(thirds, 99)).mean()), 0)
+    # A few dark electrons skew a quiet pixel's samples too, but do no harm.
+    stray = _MOST_LIGHT + 2 * light + 6 * math.sqrt(light / count) + 5 / count
+    jumps = (skewed & (abs(third) > stray)) | (heavy & ((fourth < 0) | (fourth > 2 * stray)))
     # Noise of under a count takes too few values to look normal.
-    is_odd = ((skewed | heavy) & (variance > 0.5 * sums.is_whole)) | slow
+    is_odd = (jumps & (variance > 0.5 * sums.is_whole)) | slow
     findings = []
     if count < _ENOUGH_DARKS:
         findings.append(
             f"{count} darks give each pixel's read noise only to {1 / math.sqrt(2 * count):.0%}, "
             f"which biases dim light; take at least {_ENOUGH_DARKS}"
         )
-    # The third cumulant of a Poisson count is its mean, and read noise has none.
-    thirds = (shape[0] * noise**3)[noise <= np.median(noise)]
-    light = float(np.median(thirds))
     if light > _MOST_LIGHT + 5 * thirds.std() / math.sqrt(thirds.size):
         findings.append(
             f"the darks hold about {light:.2g} electrons a frame, which pass for offset and read "
@@ -108,6 +113,16 @@ def measure_pixels(darks: object, gain: object) -> Measured:
         is_odd[...] = False
     bad = either(is_odd | is_stuck, converter.bad)
     return Measured(Calibration(bad=bad, read_noise=noise, offset=offset), findings, count)
+
+
+def _check_steady(levels: NDArray[np.float64], noise: float) -> None:
+    """`levels` are the darks' means. `noise` is a pixel's, in counts."""
+    distances = abs(levels - np.median(levels))
+    if len(odd := np.flatnonzero(distances > max(noise, 12 * np.median(distances)))):
+        raise ValueError(
+            f"{len(odd)} of the darks are far brighter or darker than the rest, the first being "
+            f"dark {odd[0]}; leave them out with --frame-range, or by slicing"
+        )
 
 
 def _frames(darks: object) -> Iterator[NDArray[Any]]:
@@ -138,6 +153,7 @@ class _Sums:
     def __init__(self) -> None:
         self.frames, self.zeros, self.has_negatives, self.is_whole = 0, 0, False, False
         self._origin = self._last = np.zeros(0)
+        self.levels: list[float] = []
         #: The last is that of the products of neighbouring frames.
         self._totals = np.zeros((5, 0))
 
@@ -155,6 +171,7 @@ class _Sums:
         if frame.dtype.kind == "f" and not (abs(frame) < 1e30).all():
             raise ValueError(f"dark {self.frames} holds NaN, infinite or absurdly large values")
         distance = frame - self._origin
+        self.levels.append(float(distance.mean()))
         square = distance * distance
         terms = (distance, square, square * distance, square * square, distance * self._last)
         for total, term in zip(self._totals, terms, strict=True):

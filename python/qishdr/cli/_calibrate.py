@@ -21,7 +21,7 @@ from .. import calibrate, plot
 from .._validation.durations import describe
 from ..io._paths import expand
 from ..io._source import StreamSource, open_source
-from . import _arguments, _curves, _inputs, _maps, _problems
+from . import _arguments, _curves, _fuse, _inputs, _maps, _problems
 
 _MOST_SAMPLES = 2_000_000
 
@@ -54,8 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _curves.add_argument(histogram)
     _arguments.add_reader(histogram)
 
+    exposures = task("exposures", "The true exposure times, from the brackets themselves.")
+    exposures.add_argument(
+        "--calibration", type=Path, metavar="FILE", help="for its map of read noise"
+    )
     for subparser in (
-        task("exposures", "The true exposure times, from the brackets themselves."),
+        exposures,
         task(
             "dead-time", "The dead time of a SPAD's counter, from frames of a bright, steady light."
         ),
@@ -102,8 +106,15 @@ def _first_samples(source: StreamSource) -> NDArray[Any]:
 
 
 def _exposures(arguments: argparse.Namespace) -> None:
-    capture = _inputs.read(_inputs.open_capture(arguments, calibrated=False))
-    fitted = calibrate.fit_exposures(capture.brackets, capture.sensor)
+    # A manifest may name a calibration that has yet to be measured.
+    try:
+        opened = _inputs.open_capture(arguments)
+    except FileNotFoundError:
+        opened = _inputs.open_capture(arguments, calibrated=False)
+    capture = _inputs.read(_fuse.with_calibration(opened, arguments.calibration))
+    fitted = calibrate.fit_exposures(
+        capture.brackets, capture.sensor, calibration=capture.calibration
+    )
     print(f"{'given':>10} {'measured, s':>12}")
     for given, found in zip(capture.brackets, fitted, strict=True):
         change = found.exposure / given.exposure - 1

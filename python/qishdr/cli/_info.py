@@ -59,9 +59,9 @@ def _describe_input(path: str, arguments: argparse.Namespace) -> list[dict[str, 
     if manifest := find_manifest(Path(path)):
         _arguments.refuse_with_manifest(arguments, manifest)
         opened = open_manifest(manifest)
-        maps = ", ".join(map(str, opened.other_files)) or None
+        maps = ", ".join(map(str, dict.fromkeys(opened.other_files))) or None
         report = {"manifest": str(manifest), **stated(opened.sensor), "calibration": maps}
-        return [report, *map(_describe, opened.sources)]
+        return [report, *map(_describe, opened.calibrated_sources())]
     if Path(path).is_file() and is_saved(Path(path), "calibration"):
         saved = read_calibration(path)
         return [

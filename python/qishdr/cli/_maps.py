@@ -34,6 +34,10 @@ def _open_darks_and_flats(arguments: argparse.Namespace) -> dict[str, CaptureFil
             names = (f"{kind}_exposures", *SENSOR_KEYS, *(() if files else NAMES))
             _arguments.refuse_with_manifest(arguments, manifests[kind], names)
             opened[kind] = open_manifest(manifests[kind], calibrated=False)
+    if not opened and arguments.bits is None and arguments.max_count is None:
+        raise ValueError(
+            "give the sensor's depth with --bits or --max-count, and any --gain of the darks"
+        )
     sensor = next(iter(opened.values())).sensor if opened else _arguments.sensor(arguments)
     return opened | {
         k: _inputs.open_files(arguments, inputs[k], f"{k}_exposures", sensor) for k in files

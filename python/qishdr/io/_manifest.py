@@ -28,7 +28,7 @@ from ._options import NAMES, Options, check_keys
 from ._paths import PathLike, expand
 from ._read import read_burst
 from ._saved import read_calibration
-from ._source import Source, open_source
+from ._source import Source, StreamSource, open_source
 
 NAME = "capture.toml"
 _VERSION = 1
@@ -83,6 +83,7 @@ class CaptureFiles:
                 )
         # A saved bracket may be binned, and then fuse bins the maps to match.
         if (maps := _calibration.checked(self.calibration)) and first.format != "bracket":
+            vars(self)["calibration"] = maps = self._cropped(maps)
             with naming(self.other_files[0]):
                 _calibration.check_shape(maps, first.shape)
 
@@ -93,7 +94,7 @@ class CaptureFiles:
         watcher: Watcher | None = None,
     ) -> Capture:
         count = checks.threads(threads)
-        sources = self._calibrated()
+        sources = self.calibrated_sources()
         watched = spread(sources)
         brackets = []
         for source in sources:
@@ -101,10 +102,23 @@ class CaptureFiles:
         return Capture(brackets, self.sensor, self.calibration)
 
     def open(self) -> OpenCapture:
-        burst = reduce(operator.add, [source.burst(read_burst) for source in self._calibrated()])
+        burst = reduce(
+            operator.add, [source.burst(read_burst) for source in self.calibrated_sources()]
+        )
         return OpenCapture(burst, self.sensor, self.calibration)
 
-    def _calibrated(self) -> list[Source]:
+    def _cropped(self, calibration: Calibration) -> Calibration:
+        """One for the whole frames is cropped with them, if they all have the same crop."""
+        streams = [source.stream for source in self.sources if isinstance(source, StreamSource)]
+        crops = {(tuple(one.encoding.crop or ()), one.whole_shape) for one in streams}
+        crop, whole = crops.pop()
+        if crops or not crop or calibration.shape != whole or whole == streams[0].shape:
+            return calibration
+        top, left, height, width = crop
+        maps = _calibration.present(calibration).items()
+        return Calibration(**{k: v[top : top + height, left : left + width] for k, v in maps})
+
+    def calibrated_sources(self) -> list[Source]:
         return [
             source.calibrated(_calibration.checked(self.calibration)) for source in self.sources
         ]

@@ -19,7 +19,7 @@ from .._sensor import SoftCounting
 from .._validation import checks
 from ._paths import PathLike
 
-_SOFT = ("soft_noise", "soft_max", "noise_crc")
+_SOFT = ("soft_noise", "soft_max")
 _CONVERSION = ("gain", "offset", "bad")
 
 
@@ -56,7 +56,17 @@ def _load_bracket(path: Path) -> Bracket:
             path,
             "bracket",
             required,
-            (key, "peak", "bayer", "mask_crc", "light", *factors, *_SOFT, *_CONVERSION),
+            (
+                key,
+                "peak",
+                "bayer",
+                "mask_crc",
+                "light",
+                *factors,
+                "noise_crc",
+                *_SOFT,
+                *_CONVERSION,
+            ),
         )
         conversion = _conversion(*(arrays.pop(name, None) for name in _CONVERSION))
         fields = {name: value.item() for name, value in arrays.items() if name != "counts"}
@@ -67,19 +77,20 @@ def _load_bracket(path: Path) -> Bracket:
         history["_light"] = checks.real("light", fields.pop("light", 1))
         if history["_light"] <= 0:
             raise ValueError(f"its light level must be above 0, but is {history['_light']}")
-        soft = _soft_counting(fields.pop(key), fields)
+        crc = checks.integer("noise_crc", fields.pop("noise_crc", 0), 0, 2**32 - 1)
+        soft, history["_noise_crc"] = _soft_counting(fields.pop(key), fields, crc), crc
+        conversion = conversion and conversion._replace(noise_crc=crc)
         bracket = _bracket.changed(Bracket(arrays["counts"], **fields), **history)
         return _bracket.counted(bracket, soft, conversion)
 
 
-def _soft_counting(version: int, fields: dict[str, Any]) -> SoftCounting | None:
+def _soft_counting(version: int, fields: dict[str, Any], crc: int) -> SoftCounting | None:
     """Takes its record out of the fields."""
-    read_noise, max_count, crc = (fields.pop(k, None) for k in _SOFT)
+    read_noise, max_count = (fields.pop(k, None) for k in _SOFT)
     is_soft = read_noise is not None
-    versions = (3,) if crc is not None else (2, 3) if is_soft else (1, 3)
-    if version not in versions or is_soft != (max_count is not None) or (crc and not is_soft):
+    versions = (3,) if crc else (2, 3) if is_soft else (1, 3)
+    if version not in versions or is_soft != (max_count is not None):
         raise ValueError(f"it is of version {version}, which does not fit its record of counting")
-    crc = checks.integer("noise_crc", crc or 0, 0, 2**32 - 1)
     return SoftCounting.of(SoftCounting(read_noise, max_count).sensor, crc) if is_soft else None
 
 
