@@ -55,6 +55,7 @@ endfunction()
 add_library(qishdr
   cpp/src/calibration/bad_pixels.cpp
   cpp/src/calibration/calibration.cpp
+  cpp/src/colour/conversion.cpp
   cpp/src/colour/demosaic.cpp
   cpp/src/colour/guided_filter.cpp
   cpp/src/colour/tone_levels.cpp
@@ -90,6 +91,10 @@ add_library(qishdr
   cpp/src/model/steps.cpp
   cpp/src/model/sum_quantiles.cpp
   cpp/src/motion/aligner.cpp
+  cpp/src/motion/fine/detail.cpp
+  cpp/src/motion/fine/enlarge.cpp
+  cpp/src/motion/fine/fine_result.cpp
+  cpp/src/motion/fine/residuals.cpp
   cpp/src/motion/frames/bundles.cpp
   cpp/src/motion/frames/cycle.cpp
   cpp/src/motion/frames/dark_correction.cpp
@@ -103,6 +108,7 @@ add_library(qishdr
   cpp/src/motion/image/plane.cpp
   cpp/src/motion/image/plane_memory.cpp
   cpp/src/motion/merge/difference.cpp
+  cpp/src/motion/merge/fine_grid.cpp
   cpp/src/motion/merge/fixed_light.cpp
   cpp/src/motion/merge/merge.cpp
   cpp/src/motion/merge/plain_window.cpp
@@ -149,11 +155,11 @@ add_library(qishdr
   cpp/src/noise/curves.cpp
   cpp/src/noise/pattern.cpp
   cpp/src/noise/usual_sums.cpp
-  cpp/src/runtime/cpu_quota.cpp
   cpp/src/runtime/crew.cpp
   cpp/src/runtime/dispatch.cpp
   cpp/src/runtime/loop.cpp
   cpp/src/runtime/parallel.cpp
+  cpp/src/runtime/quotas.cpp
   cpp/src/runtime/recent.cpp
   cpp/src/runtime/require.cpp
   cpp/src/runtime/strides.cpp

@@ -50,6 +50,7 @@ motion: .venv/.extra-bench
 	$(PIP) --only-binary :all: $$(grep opencv bench/peers.txt)
 	.venv/bin/python bench/motion_quality.py $(if $(SCENES),--scenes "$(SCENES)")
 	.venv/bin/python bench/sparse_quality.py --output build/motion $(if $(SCENES),--scenes "$(SCENES)") $(if $(FILM),--film "$(FILM)")
+	.venv/bin/python bench/fine_quality.py --output build/motion $(if $(SCENES),--scenes "$(SCENES)")
 	$(if $(CLIPS),.venv/bin/python bench/clip_quality.py "$(CLIPS)")
 
 record-release: .venv/.extra-test

@@ -1,5 +1,6 @@
 """Photographs in motion, their 1-bit frames, and the two measures of a result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -45,7 +46,7 @@ class MovingScene:
         shape: tuple[int, int] = SHAPE,
     ) -> None:
         self._motion = motion
-        top, left = (np.subtract(photograph.shape, shape) // 2).tolist()
+        top, left = (np.subtract(photograph.shape[:2], shape) // 2).tolist()
         if min(top, left) < 30:
             raise SystemExit(f"a photograph of {photograph.shape} leaves the view no room to move")
         white = np.percentile(photograph[top : top + shape[0], left : left + shape[1]], 99)
@@ -84,11 +85,16 @@ class MovingScene:
             stack[n] = qishdr.simulate(flux, SENSOR, EXPOSURES[m], 1, seed=seed * len(which) + n)[0]
         return Capture(stack, which, qishdr.Burst(stack, EXPOSURES, run_length=run_length))
 
-    def long_capture(self, frames: int, seed: int) -> NDArray[np.uint8]:
-        """`frames` of each exposure, interleaved and packed. Each pose is held for nine frames."""
+    def long_capture(
+        self, frames: int, seed: int, sense: Callable[[Image], Image] = np.asarray
+    ) -> NDArray[np.uint8]:
+        """`frames` of each exposure, interleaved and packed. Each pose is held for nine frames.
+
+        `sense` turns a pose into the light that each pixel receives.
+        """
         poses, parts = frames // 3, []
         for n in range(poses):
-            flux = self.flux((n + 0.5) / poses - 0.5)
+            flux = sense(self.flux((n + 0.5) / poses - 0.5))
             drawn = [
                 qishdr.simulate(flux, SENSOR, t, 3, seed=3 * (seed * poses + n) + m, packed=True)
                 for m, t in enumerate(EXPOSURES)

@@ -11,14 +11,18 @@ from qishdr.cli._scene import night_desk
 
 def load(folder: Path | None) -> dict[str, NDArray[np.float64]]:
     """The Rec. 709 luminance of a folder's HDR images, by name; or the built-in scene."""
+    return {
+        name: image if image.ndim == 2 else image @ [0.2126, 0.7152, 0.0722]
+        for name, image in as_stored(folder).items()
+    }
+
+
+def as_stored(folder: Path | None) -> dict[str, NDArray[np.float64]]:
+    """The same, in colour where they have it."""
     if folder is None:
         return {"built-in": night_desk()}
     files = sorted(p for p in folder.glob("*") if p.suffix.lower() in (".exr", ".hdr"))
     if not files:
         raise SystemExit(f"there are no .exr or .hdr images in {folder}")
-    return {file.stem: _luminance(file) for file in files}
-
-
-def _luminance(path: Path) -> NDArray[np.float64]:
-    image = np.maximum(qishdr.io.read_image(path).astype(np.float64), 0)
-    return image if image.ndim == 2 else image[..., :3] @ [0.2126, 0.7152, 0.0722]
+    images = {file.stem: qishdr.io.read_image(file).astype(np.float64).clip(0) for file in files}
+    return {name: image if image.ndim == 2 else image[..., :3] for name, image in images.items()}

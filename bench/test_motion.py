@@ -50,3 +50,13 @@ def test_ten_times_the_work(race, more):
         Peer("900 frames of 256×384, per sample", [small], "of its time", 1.3, 10),
         rounds=3,
     )
+
+
+@pytest.mark.parametrize("bayer", [None, "RGGB"])
+def test_a_finer_grid(race, bayer):
+    burst = Burst(captured("shake").frames, EXPOSURES, bayer=bayer)
+    race.run(
+        f"Align 900 frames of 256×384 with scale=2, {'a mosaic' if bayer else 'grey'}",
+        partial(motion.fuse, burst, SENSOR, scale=2),
+        Peer("no scale", [partial(motion.fuse, burst, SENSOR)], "of its time", 2.5),
+    )

@@ -2,6 +2,8 @@
 #include "bursts.hpp"
 
 #include "light/fit.hpp"
+#include "motion/merge/magnification.hpp"
+#include "motion/result/result.hpp"
 #include "sum/burst_sums.hpp"
 #include "sum/frame_sum.hpp"
 #include "sum/frame_totals.hpp"
@@ -48,12 +50,26 @@ std::span<const T> map_of(const std::optional<Dense<T>>& map, Shape shape) {
   return map ? input(*map) : std::span<const T>();
 }
 
+std::optional<Bayer> bayer_of(std::optional<int> pattern) {
+  return pattern ? std::optional(static_cast<Bayer>(*pattern)) : std::nullopt;
+}
+
+Shape aligned_shape(Shape frames, std::size_t exposures, std::size_t scale,
+                    std::optional<int> pattern) {
+  const motion::Options options = {
+      .processing = {.mosaic = pattern.has_value()}, .scale = scale, .bayer = bayer_of(pattern)};
+  detail::validate(frames, exposures, options);
+  return detail::Magnification::of(options).shape_for(frames);
+}
+
 /// With a `video`, it makes that video's image number `at`.
 py::tuple fuse(HeldBurst& frames, const Sensor& sensor, std::size_t at, Method method, bool clip,
                Processing processing, Denoise denoise, float strength, const py::object& denoiser,
-               const py::object& progress, detail::AlignedVideo* video, int threads) {
+               const py::object& progress, detail::AlignedVideo* video, std::size_t scale,
+               std::optional<int> pattern, int threads) {
   const motion::Burst burst = frames.burst();
-  const auto size = static_cast<py::ssize_t>(burst.shape.size());
+  const auto size = static_cast<py::ssize_t>(
+      aligned_shape(burst.shape, burst.exposures.size(), scale, pattern).size());
   Dense<float> flux(size), sigma(size), coverage(size);
   Dense<std::uint8_t> saturated(size);
   Dense<float> weights({std::ssize(burst.exposures), size});
@@ -74,7 +90,11 @@ py::tuple fuse(HeldBurst& frames, const Sensor& sensor, std::size_t at, Method m
       progress(share);
     };
   }
-  std::optional<double> unfollowed;
+  options.scale = scale;
+  options.bayer = bayer_of(pattern);
+  double still = 0;
+  double unfollowed = 0;
+  options.still_warning = [&still](double share) { still = share; };
   options.motion_warning = [&unfollowed](double share) { unfollowed = share; };
   const auto conflict = released([&] {
     return video != nullptr ? video->fuse(at, burst, sensor, layers, options, threads)
@@ -82,7 +102,7 @@ py::tuple fuse(HeldBurst& frames, const Sensor& sensor, std::size_t at, Method m
   });
   const auto pair =
       conflict ? std::optional(std::pair(conflict->longer, conflict->shorter)) : std::nullopt;
-  return py::make_tuple(flux, sigma, coverage, saturated, weights, pair, unfollowed);
+  return py::make_tuple(flux, sigma, coverage, saturated, weights, pair, unfollowed, still);
 }
 
 }  // namespace
@@ -114,6 +134,11 @@ void bind_bursts(py::module_& module) {
              return py::make_tuple(array_of(found.levels), static_cast<int>(found.fault),
                                    found.exposure, found.shorter, found.error);
            });
+  module.def("aligned_sides",
+             [](Sides sides, std::size_t exposures, std::size_t scale, std::optional<int> pattern) {
+               const Shape shape = aligned_shape(shape_of(sides), exposures, scale, pattern);
+               return py::make_tuple(shape.height, shape.width, shape.channels);
+             });
   module.def("group_by_light", [](const Pairs& pairs, const Dense<std::uint8_t>& exposure_of,
                                   const Dense<double>& light, std::size_t most) {
     const std::vector<Exposure> exposures = schedule_of(pairs);

@@ -166,6 +166,16 @@ class Processing:
 def demosaic(
     mosaic: _Floats, pattern: int, white_balance: Sequence[float], threads: int, /
 ) -> _Floats: ...
+def convert_colour(
+    image: _Floats,
+    is_sigma: bool,
+    saturated: _Bytes | None,
+    white_balance: Sequence[float],
+    matrix: Sequence[float] | None,
+    threads: int,
+    /,
+) -> _Floats:
+    """In place."""
 
 class ToneMap:
     log: ClassVar[ToneMap]
@@ -329,11 +339,17 @@ class Burst:
         denoiser: Callable[[_Floats, float], _Floats] | None,
         progress: Callable[[float], object] | None,
         video: AlignedVideo | None,
+        scale: int,
+        pattern: int | None,
         threads: int,
         /,
-    ) -> tuple[_Floats, _Floats, _Floats, _Bytes, _Floats, tuple[int, int] | None, float | None]:
+    ) -> tuple[_Floats, _Floats, _Floats, _Bytes, _Floats, tuple[int, int] | None, float, float]:
         """Returns flux, sigma, coverage, saturated and weights, all flat; any two exposures that
-        disagree; and the share of the image in which motion was not followed, if it is large."""
+        disagree; and the shares of the image in which motion was not followed, and in which there
+        was too little for the scale. A share that calls for no warning is 0."""
+
+def aligned_sides(sides: _Sides, exposures: int, scale: int, pattern: int | None, /) -> _Sides:
+    """Those of the image that such frames give. Raises if it is too large."""
 
 def frame_totals(frames: _Frames, sides: _Sides, threads: int, /) -> _Doubles: ...
 def check_light_can_change(sensor: Sensor, /) -> None: ...

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _calibration, _core
-from ._colour import balance, mosaics, tonemap
+from ._colour import balance, matrices, mosaics, tonemap
 from ._files.deflate import Compression
 from ._files.images import write_layers
 from ._fusion import intervals
@@ -137,21 +137,36 @@ class HDRImage:
         """
         return intervals.bounds(self._recipe, self.flux, level)
 
-    def demosaic(self, *, white_balance: balance.WhiteBalance = (1, 1, 1)) -> "HDRImage":
+    def demosaic(
+        self,
+        *,
+        white_balance: balance.WhiteBalance | None = None,
+        matrix: ArrayLike | None = None,
+    ) -> "HDRImage":
         """The (H, W, 3) image of a Bayer mosaic, interpolated in linear light and along edges.
 
-        Its other layers are the mosaic's, interpolated within each colour.
+        Its other layers are the mosaic's, interpolated within each colour. An image that is already
+        in colour is only balanced and converted. A second call starts from the original again, and
+        if it gives just one of the two arguments, the other is kept.
 
         Args:
             white_balance: The factors for red, green and blue; or "grey", for those that make the
-                scene's average colour grey and leave green as it is.
+                scene's average colour grey and leave green as it is. By default they are 1.
+            matrix: 3 × 3 numbers that turn the balanced colours into those of Rec. 709 (sRGB), a
+                row for each. `sigma` goes through it, and saturated lamps stay white.
         """
-        if (pattern := self.bayer) is None:
+        if self.flux.shape[2:] == (3,):
+            if white_balance is None and matrix is None and self._recipe.bayer is None:
+                raise ValueError(
+                    "this is not a mosaic, and is in colour; give white_balance or matrix"
+                )
+        elif self.bayer is None:
             raise ValueError(
                 'this is not a mosaic; give accumulate or the reader bayer="RGGB" or the like'
             )
-        factors = balance.checked(white_balance) or self._grey_factors(pattern)
-        return _ColourImage(self, pattern, factors)
+        factors = balance.checked((1, 1, 1) if white_balance is None else white_balance)
+        rows = None if matrix is None else matrices.checked(matrix)
+        return _ColourImage(self, factors or self._grey_factors(), rows)
 
     def preview(self, *, tone_map: tonemap.ToneMap = "log") -> NDArray[np.uint8]:
         """An 8-bit picture of the same shape as `flux`.
@@ -196,9 +211,12 @@ class HDRImage:
             found["misfit"] = self.misfit
         return found
 
-    def _grey_factors(self, pattern: mosaics.Pattern) -> list[float]:
-        flux, saturated = (mosaics.spread(one, pattern) for one in (self.flux, self.saturated))
-        return balance.grey_world(flux, saturated > 0)
+    def _grey_factors(self) -> list[float]:
+        return balance.grey_world(self._in_colour(self.flux), self._in_colour(self.saturated) > 0)
+
+    def _in_colour(self, layer: NDArray[Any]) -> NDArray[np.float32]:
+        """A new array of three channels."""
+        return mosaics.spread(layer, self.bayer) if self.bayer else layer.astype(np.float32, "C")
 
     def _shown(self) -> NDArray[np.float32]:
         return self.flux
@@ -206,7 +224,12 @@ class HDRImage:
     def _facts(self) -> dict[str, object]:
         recipe = self._recipe
         maps = list(_calibration.present(recipe.calibration)) if recipe.calibration else None
-        steps = {"denoise": recipe.denoise, "calibration": maps, "bayer": self.bayer}
+        steps = {
+            "denoise": recipe.denoise,
+            "calibration": maps,
+            "bayer": self.bayer,
+            "scale": recipe.scale,
+        }
         return {
             "version": _core.version(),
             "sensor": stated(recipe.sensor),
@@ -219,54 +242,83 @@ class HDRImage:
 
 
 class _ColourImage(HDRImage):
-    """A demosaiced image."""
+    """A mosaic or an image in colour, after `demosaic`."""
 
-    def __init__(self, mosaic: HDRImage, pattern: mosaics.Pattern, factors: list[float]) -> None:
-        recipe = mosaic._recipe
-        index = mosaics.PATTERNS.index(pattern)
-        super().__init__(_core.demosaic(mosaic.flux, index, factors, recipe.threads), recipe)
-        self._mosaic, self._factors = mosaic, factors
-        self._pattern: mosaics.Pattern = pattern
+    #: Earlier releases' pickles have none.
+    _matrix: matrices.Rows | None = None
+
+    def __init__(
+        self, source: HDRImage, factors: list[float], matrix: matrices.Rows | None
+    ) -> None:
+        # `_mosaic` is the source's name in pickles.
+        self._mosaic, self._factors, self._matrix = source, factors, matrix
+        recipe = self._recipe = source._recipe
+        if (pattern := mosaics.index(source.bayer)) is None:
+            flux = source._in_colour(source.flux)
+        else:
+            flux, factors = _core.demosaic(source.flux, pattern, factors, recipe.threads), [1, 1, 1]
+        if matrix is not None or pattern is None:
+            full = None if matrix is None else self._full().view(np.uint8)
+            _core.convert_colour(flux, False, full, factors, matrices.flat(matrix), recipe.threads)
+        super().__init__(flux, recipe)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        demosaic = operator.methodcaller("demosaic", white_balance=self._factors)
-        return demosaic, (self._mosaic,), self.__getstate__()
+        options = {"white_balance": self._factors, "matrix": self._matrix}
+        given = {name: value for name, value in options.items() if value}
+        return operator.methodcaller("demosaic", **given), (self._mosaic,), self.__getstate__()
 
     @cached_property
     def sigma(self) -> NDArray[np.float32]:
-        return mosaics.spread(self._mosaic.sigma, self._pattern) * np.array(
-            self._factors, np.float32
-        )
+        sigma, matrix = self._mosaic._in_colour(self._mosaic.sigma), matrices.flat(self._matrix)
+        return _core.convert_colour(sigma, True, None, self._factors, matrix, self._recipe.threads)
 
     @cached_property
     def coverage(self) -> NDArray[np.float32]:
-        return mosaics.spread(self._mosaic.coverage, self._pattern)
+        return self._mosaic._in_colour(self._mosaic.coverage)
 
     @cached_property
     def weights(self) -> NDArray[np.float32]:
-        return np.stack([mosaics.spread(plane, self._pattern) for plane in self._mosaic.weights])
+        return np.stack([self._mosaic._in_colour(plane) for plane in self._mosaic.weights])
 
     @cached_property
     def saturated(self) -> NDArray[np.bool_]:
-        return mosaics.spread(self._mosaic.saturated, self._pattern) > 0
+        full = self._full()
+        return full if self._matrix is None else full @ np.not_equal(self._matrix, 0).T
 
     @cached_property
     def misfit(self) -> NDArray[np.float32]:
-        return mosaics.spread(self._mosaic.misfit, self._pattern)
+        return self._mosaic._in_colour(self._mosaic.misfit)
 
     def interval(self, level: float = 0.95) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        if self._mosaic.bayer is None:
+            raise ValueError("take the interval before the colours are balanced or converted")
         raise ValueError(
             "a demosaiced image has no interval, because two of each pixel's colours were not "
             "measured; take the interval of the mosaic"
         )
 
-    def demosaic(self, *, white_balance: balance.WhiteBalance = (1, 1, 1)) -> HDRImage:
-        """Demosaic the original again, with another white balance."""
-        return self._mosaic.demosaic(white_balance=white_balance)
+    def demosaic(
+        self,
+        *,
+        white_balance: balance.WhiteBalance | None = None,
+        matrix: ArrayLike | None = None,
+    ) -> HDRImage:
+        if matrix is None:
+            matrix = None if white_balance is None else self._matrix
+        elif white_balance is None:
+            white_balance = self._factors
+        return self._mosaic.demosaic(white_balance=white_balance, matrix=matrix)
+
+    def _full(self) -> NDArray[np.bool_]:
+        """In the sensor's own colours."""
+        return self._mosaic._in_colour(self._mosaic.saturated) > 0
 
     def _shown(self) -> NDArray[np.float32]:
+        if self._matrix is not None:
+            return self.flux
         # White balance would tint a lamp that has filled every colour.
         return np.where(self.saturated, self.flux.max(2, keepdims=True), self.flux)
 
     def _facts(self) -> dict[str, object]:
-        return super()._facts() | {"white_balance": self._factors}
+        matrix = {} if self._matrix is None else {"matrix": self._matrix}
+        return super()._facts() | {"white_balance": self._factors, **matrix}

@@ -173,6 +173,64 @@ TEST(motion_that_cannot_be_followed_is_told_in_cpp_and_c) {
   CHECK(shares == std::vector(4, shares.empty() ? 0 : shares[0]));
 }
 
+TEST(a_finer_grid_is_sound_at_any_size_and_scale) {
+  for (const Shape shape : {Shape{1, 1}, {2, 2}, {3, 5}, {17, 33}, {5, 9, 3}}) {
+    std::vector<float> dark(shape.size(), 0.01F), gain(shape.size(), 0.9F);
+    dark.back() = 100;
+    for (std::size_t scale = 1; scale <= 4; ++scale) {
+      const bool mosaic = scale != 2 && shape.channels == 1 && shape.height > 2;
+      const Pan pan(shape, 24, 0.2, 7);
+      motion::Options options = {
+          .processing = {.mosaic = mosaic}, .scale = scale, .bayer = Bayer::gbrg};
+      if (shape.height > 2)
+        options.processing.calibration.emplace(shape, CalibrationMaps{{dark.data()}, {gain.data()}},
+                                               mosaic);
+      const std::vector<float> unset(shape.size() * scale * scale * (mosaic ? 3 : 1), NAN);
+      Result out = {unset, unset, unset};
+      motion::fuse(pan.burst(), pan.sensor,
+                   {{out.flux.data()}, {out.sigma.data()}, {out.coverage.data()}}, options, 2);
+      CHECK(is_sound(out));
+    }
+  }
+  const Pan pan({8, 8}, 12, 0);
+  CHECK(refuses("from 1 to 4", [&] { pan.fuse({.scale = 5}); }));
+  CHECK(refuses("Bayer pattern", [&] { pan.fuse({.processing = {.mosaic = true}, .scale = 1}); }));
+  CHECK(refuses("aligned", [&] {
+    motion::Live(pan.shape, {seconds}, pan.sensor, {.every = 12, .align = false, .scale = 2});
+  }));
+}
+
+TEST(c_merges_a_mosaic_into_true_colour_and_tells_of_a_still_camera) {
+  Pan pan({12, 16}, 40, 0, 7);
+  const qishdr_burst burst = {{12, 16, 1}, read_one, &pan, 2, seconds, 40, pan.exposure_of.data(),
+                              nullptr};
+  const qishdr_sensor sensor = {7, 0, 0, 0};
+  const qishdr_shape large = {24, 32, 3};
+  std::vector<float> flux(24 * 32 * 3), wanted = flux;
+  qishdr_processing processing = {};
+  processing.mosaic = 1;
+  double still = 0;
+  const auto tell = [](void* to, double share) { *static_cast<double*>(to) = share; };
+  qishdr_options* options = nullptr;
+  CHECK(qishdr_options_create(&options) == QISHDR_OK);
+  CHECK(qishdr_options_set_processing(options, &processing) == QISHDR_OK);
+  CHECK(qishdr_options_set_scale(options, 5) == QISHDR_INVALID_ARGUMENT);
+  CHECK(qishdr_options_set_scale(options, 2) == QISHDR_OK);
+  CHECK(qishdr_options_set_bayer(options, QISHDR_BGGR) == QISHDR_OK);
+  CHECK(qishdr_options_set_still_warning(options, tell, &still) == QISHDR_OK);
+  CHECK(qishdr_motion_fuse(&burst, &sensor, options, flux.data(), nullptr, nullptr, 0, 1) ==
+        QISHDR_OK);
+  qishdr_options_destroy(options);
+  motion::fuse(pan.burst(), pan.sensor, {{wanted.data()}},
+               {.processing = {.mosaic = true}, .scale = 2, .bayer = Bayer::bggr});
+  CHECK(still == 1 && flux == wanted);
+
+  const float balance[] = {2, 1, 1}, swap_red_and_green[] = {0, 1, 0, 1, 0, 0, 0, 0, 1};
+  CHECK(qishdr_convert_colour(flux.data(), nullptr, 0, nullptr, 0, &large, balance,
+                              swap_red_and_green, 0) == QISHDR_OK);
+  CHECK(flux[0] == wanted[1] && flux[1] == 2 * wanted[0] && flux[2] == wanted[2]);
+}
+
 TEST(motion_is_sound_at_any_size_and_speed) {
   for (const Shape shape : {Shape{1, 1}, {1, 19}, {19, 1}, {2, 2}, {3, 5}, {17, 33}, {5, 9, 3}}) {
     std::vector<float> dark(shape.size(), 0.01F), gain(shape.size(), 0.9F);

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "check.hpp"
-#include "runtime/cpu_quota.hpp"
 #include "runtime/parallel.hpp"
+#include "runtime/quotas.hpp"
 
 using namespace qishdr::detail;
 namespace fs = std::filesystem;
@@ -26,16 +26,27 @@ TEST(an_exception_in_a_task_reaches_the_caller) {
   }));
 }
 
-static int quota_given(const std::map<std::string, std::string>& files) {
+template <auto Quota = cpu_quota>
+static auto quota_given(const std::map<std::string, std::string>& files) {
   const fs::path root =
       fs::temp_directory_path() / ("qishdr-" + std::to_string(std::random_device()()));
   for (const auto& [name, text] : files) {
     fs::create_directories((root / name).parent_path());
     std::ofstream(root / name) << text;
   }
-  const int quota = cpu_quota(root.string());
+  const auto quota = Quota(root.string());
   fs::remove_all(root);
   return quota;
+}
+
+TEST(memory_quotas_are_read_from_both_cgroup_versions) {
+  CHECK(quota_given<memory_quota>({}) > 1e8 && quota_given<memory_quota>({}) < 1e15);
+  CHECK(quota_given<memory_quota>({{"proc/self/cgroup", "0::/pod/job\n"},
+                                   {"sys/fs/cgroup/pod/memory.max", "5000000\n"},
+                                   {"sys/fs/cgroup/pod/job/memory.max", "max\n"}}) == 5e6);
+  CHECK(quota_given<memory_quota>({{"proc/self/cgroup", "4:memory:/\n"},
+                                   {"sys/fs/cgroup/memory/memory.limit_in_bytes", "7000000\n"}}) ==
+        7e6);
 }
 
 TEST(cpu_quotas_are_read_from_both_cgroup_versions) {

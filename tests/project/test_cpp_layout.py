@@ -12,6 +12,7 @@ LAYERS = (
     ("c_api",),
     ("video",),
     ("motion", "light"),
+    ("motion/fine",),
     ("motion/survey", "motion/track", "motion/paths", "motion/result"),
     ("motion/merge",),
     ("motion/frames",),

@@ -7,6 +7,7 @@
 #include <optional>
 #include <span>
 
+#include "qishdr/colour.hpp"
 #include "qishdr/export.h"
 #include "qishdr/fusion.hpp"
 #include "qishdr/processing.hpp"
@@ -56,9 +57,18 @@ struct Options {
   /// Is called on that thread, if the exposures take turns, with each frame before which the camera
   /// seems to have lost one. The exposures are out of step from there, so the image is wrong.
   std::function<void(std::size_t)> loss_warning = nullptr;
+  /// From 1 to 4, it makes the image that many times as high and as wide as the frames, with the
+  /// detail that the motion shows between their pixels. Flux stays per pixel of the sensor. A
+  /// mosaic then needs `bayer`, and gives red, green and blue.
+  std::size_t scale = 0;
+  std::optional<Bayer> bayer = std::nullopt;
+  /// Is called on that thread if most of the view moved too little for `scale`, with that part's
+  /// share. The image is only enlarged there.
+  std::function<void(double)> still_warning = nullptr;
 };
 
-/// Where to write. Each image has the burst's shape, and all but `flux` may be null.
+/// Where to write. Each image has the burst's shape, unless Options::scale gives it another. All
+/// but `flux` may be null.
 struct Layers {
   ImageView<float> flux;
   /// The standard deviation of `flux`, before any denoising.

@@ -234,7 +234,15 @@ QISHDR_API qishdr_status qishdr_options_set_readout(qishdr_options* options, dou
 QISHDR_API qishdr_status qishdr_options_set_motion_warning(qishdr_options* options,
                                                            qishdr_motion_warning warning,
                                                            void* context);
-/* For the same two. A null `warning` removes the callback. */
+/* For the same two. From 1 to 4, it makes the images that many times as high and as wide as the
+ * frames; 0 turns that off. A mosaic then needs its pattern, and gives three channels. */
+QISHDR_API qishdr_status qishdr_options_set_scale(qishdr_options* options, size_t scale);
+QISHDR_API qishdr_status qishdr_options_set_bayer(qishdr_options* options, int pattern);
+/* It is called if most of the view moved too little for the scale, with that part's share. */
+QISHDR_API qishdr_status qishdr_options_set_still_warning(qishdr_options* options,
+                                                          qishdr_motion_warning warning,
+                                                          void* context);
+/* For a moving scene or a live video. A null `warning` removes the callback. */
 QISHDR_API qishdr_status qishdr_options_set_loss_warning(qishdr_options* options,
                                                          qishdr_loss_warning warning,
                                                          void* context);
@@ -350,6 +358,13 @@ QISHDR_API qishdr_status qishdr_demosaic(const float* mosaic, ptrdiff_t mosaic_s
                                          const qishdr_shape* shape, int pattern,
                                          const float* white_balance, float* rgb,
                                          ptrdiff_t rgb_stride, int threads);
+/* As convert_colour in qishdr/colour.hpp, in place. `white_balance` has three elements, and
+ * `matrix` nine, row by row. All the pointers but `shape` may be null. */
+QISHDR_API qishdr_status qishdr_convert_colour(float* flux, float* sigma, ptrdiff_t row_stride,
+                                               const uint8_t* saturated, ptrdiff_t saturated_stride,
+                                               const qishdr_shape* shape,
+                                               const float* white_balance, const float* matrix,
+                                               int threads);
 
 /* Finds the two levels that qishdr_tone_map takes. Both are 0 for an image without light. */
 QISHDR_API qishdr_status qishdr_tone_levels(const float* flux, ptrdiff_t flux_stride,

@@ -37,6 +37,10 @@ struct VideoOptions {
   /// Live::next calls it with a frame before which the camera seems to have lost some. From there
   /// on the exposures are out of step, and the images are wrong.
   std::function<void(std::size_t)> loss_warning = nullptr;
+  /// As in Options. A scale needs `align`.
+  std::size_t scale = 0;
+  std::optional<Bayer> bayer = std::nullopt;
+  std::function<void(double)> still_warning = nullptr;
 };
 
 /// Chunks of any size go in, and the images do not depend on those sizes. It holds a copy of the

@@ -29,6 +29,11 @@ Shape shape_of(const qishdr_shape* shape) {
   return {given("shape", shape)->height, shape->width, shape->channels};
 }
 
+Bayer pattern_of(int pattern) {
+  require(pattern >= 0 && pattern <= QISHDR_BGGR, "unknown Bayer pattern ", pattern);
+  return static_cast<Bayer>(pattern);
+}
+
 Method method_of(int method) {
   require(method >= 0 && method <= QISHDR_METHOD_CIS, "unknown fusion method ", method);
   return static_cast<Method>(method);

@@ -5,6 +5,7 @@
 #include <new>
 #include <vector>
 
+#include "qishdr/colour.hpp"
 #include "qishdr/fusion.hpp"
 #include "qishdr/qishdr.h"
 #include "runtime/require.hpp"
@@ -28,6 +29,9 @@ struct qishdr_options {
   std::optional<double> readout;
   std::function<void(double)> motion_warning;
   std::function<void(std::size_t)> loss_warning;
+  std::size_t scale = 0;
+  std::optional<qishdr::Bayer> bayer;
+  std::function<void(double)> still_warning;
   qishdr_interrupt interrupt = nullptr;
   void* interrupt_context = nullptr;
 };
@@ -67,6 +71,7 @@ T* given(const char* name, T* pointer) {
 Sensor sensor_of(const qishdr_sensor* sensor, const qishdr_options& options);
 Shape shape_of(const qishdr_shape* shape);
 Method method_of(int method);
+Bayer pattern_of(int pattern);
 SampleType sample_type_of(int sample_type);
 Analogue analogue_of(const qishdr_analogue* analogue);
 FramesView frames_of(const qishdr_frames* frames);

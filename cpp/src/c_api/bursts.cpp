@@ -95,7 +95,8 @@ qishdr_status qishdr_motion_fuse_layers(const qishdr_burst* burst, const qishdr_
                   {saturated, saturated_stride},
                   shares},
                  {wanted.at, wanted.method.value_or(Method::mle), wanted.clip, wanted.processing,
-                  nullptr, wanted.motion_warning, wanted.loss_warning},
+                  nullptr, wanted.motion_warning, wanted.loss_warning, wanted.scale, wanted.bayer,
+                  wanted.still_warning},
                  threads);
   });
 }

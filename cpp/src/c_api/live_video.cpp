@@ -19,7 +19,8 @@ qishdr_status qishdr_live_create(const qishdr_shape* shape, const qishdr_sensor*
                        {{given("seconds", seconds), exposures}, wanted.run_length, wanted.readout},
                        sensor_of(sensor, wanted),
                        {every, wanted.window, wanted.align, wanted.method, wanted.clip,
-                        wanted.processing, wanted.motion_warning, wanted.loss_warning});
+                        wanted.processing, wanted.motion_warning, wanted.loss_warning, wanted.scale,
+                        wanted.bayer, wanted.still_warning});
     *out = new qishdr_live{std::move(video), wanted};
   });
 }

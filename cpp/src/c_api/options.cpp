@@ -2,6 +2,16 @@
 
 using namespace qishdr::detail;
 
+namespace {
+
+template <class Value>
+std::function<void(Value)> telling(void (*warning)(void*, Value), void* context) {
+  if (warning == nullptr) return nullptr;
+  return [=](Value value) { warning(context, value); };
+}
+
+}  // namespace
+
 qishdr_status qishdr_options_create(qishdr_options** out) {
   return guarded([&] {
     *given("out", out) = nullptr;
@@ -74,20 +84,28 @@ qishdr_status qishdr_options_set_readout(qishdr_options* options, double seconds
 
 qishdr_status qishdr_options_set_motion_warning(qishdr_options* options,
                                                 qishdr_motion_warning warning, void* context) {
-  return guarded([&] {
-    given("options", options)->motion_warning = [=](double share) {
-      if (warning != nullptr) warning(context, share);
-    };
-  });
+  return guarded([&] { given("options", options)->motion_warning = telling(warning, context); });
 }
 
 qishdr_status qishdr_options_set_loss_warning(qishdr_options* options, qishdr_loss_warning warning,
                                               void* context) {
+  return guarded([&] { given("options", options)->loss_warning = telling(warning, context); });
+}
+
+qishdr_status qishdr_options_set_scale(qishdr_options* options, size_t scale) {
   return guarded([&] {
-    given("options", options)->loss_warning = [=](std::size_t frame) {
-      if (warning != nullptr) warning(context, frame);
-    };
+    require(scale <= 4, "scale must be from 1 to 4, or 0 for none, got ", scale);
+    given("options", options)->scale = scale;
   });
+}
+
+qishdr_status qishdr_options_set_bayer(qishdr_options* options, int pattern) {
+  return guarded([&] { given("options", options)->bayer = pattern_of(pattern); });
+}
+
+qishdr_status qishdr_options_set_still_warning(qishdr_options* options,
+                                               qishdr_motion_warning warning, void* context) {
+  return guarded([&] { given("options", options)->still_warning = telling(warning, context); });
 }
 
 qishdr_status qishdr_options_set_interrupt(qishdr_options* options, qishdr_interrupt interrupt,

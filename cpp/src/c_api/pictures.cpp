@@ -1,4 +1,6 @@
 // The tone maps.
+#include <algorithm>
+
 #include "c_api/interruption.hpp"
 #include "qishdr/tone_map.hpp"
 
@@ -21,5 +23,18 @@ qishdr_status qishdr_tone_map(const float* flux, ptrdiff_t flux_stride, const qi
     require(map >= 0 && map <= QISHDR_TONE_MAP_LOCAL, "unknown tone map ", map);
     tone_map({flux, flux_stride}, shape_of(shape), static_cast<ToneMap>(map), {toe, white},
              {out, out_stride}, threads);
+  });
+}
+
+qishdr_status qishdr_convert_colour(float* flux, float* sigma, ptrdiff_t row_stride,
+                                    const uint8_t* saturated, ptrdiff_t saturated_stride,
+                                    const qishdr_shape* shape, const float* white_balance,
+                                    const float* matrix, int threads) {
+  return guarded([&] {
+    ColourConversion conversion;
+    if (white_balance != nullptr) std::copy_n(white_balance, 3, conversion.white_balance.begin());
+    if (matrix != nullptr) std::copy_n(matrix, 9, conversion.matrix.emplace().begin());
+    convert_colour({flux, row_stride}, {sigma, row_stride}, {saturated, saturated_stride},
+                   shape_of(shape), conversion, threads);
   });
 }

@@ -278,10 +278,9 @@ qishdr_status qishdr_demosaic(const float* mosaic, ptrdiff_t mosaic_stride,
                               const qishdr_shape* shape, int pattern, const float* white_balance,
                               float* rgb, ptrdiff_t rgb_stride, int threads) {
   return guarded([&] {
-    require(pattern >= 0 && pattern <= QISHDR_BGGR, "unknown Bayer pattern ", pattern);
     std::array<float, 3> factors = {1, 1, 1};
     if (white_balance != nullptr) std::copy_n(white_balance, 3, factors.begin());
-    demosaic({mosaic, mosaic_stride}, shape_of(shape), static_cast<Bayer>(pattern),
-             {rgb, rgb_stride}, factors, threads);
+    demosaic({mosaic, mosaic_stride}, shape_of(shape), pattern_of(pattern), {rgb, rgb_stride},
+             factors, threads);
   });
 }

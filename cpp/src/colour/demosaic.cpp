@@ -5,6 +5,7 @@
 #include <cmath>
 #include <vector>
 
+#include "colour/white_balance.hpp"
 #include "qishdr/colour.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/require.hpp"
@@ -174,10 +175,7 @@ void demosaic(ImageView<const float> mosaic, Shape shape, Bayer pattern, ImageVi
   detail::validate(shape);
   validate_mosaic(shape);
   require(pattern <= Bayer::bggr, "unknown Bayer pattern");
-  for (const float factor : white_balance) {
-    require(factor >= 1e-6F && factor <= 1e6F, "white_balance must be from 1e-6 to 1e6, got ",
-            factor);
-  }
+  validate_white_balance(white_balance);
   const Rows source("mosaic", mosaic, shape);
   const Rows target("rgb", rgb, {shape.height, shape.width, 3});
   const auto height = static_cast<Index>(shape.height);

@@ -90,6 +90,8 @@ void take_better(Alignment& flow, SpriteMerge paths, int threads) {
   for_pixels([](float& value) { value = 1 - value; }, share);
   share.extend();
   flow.merge.scale(share, threads);
+  if (!flow.grid.empty())
+    for_pixels([](float& to, float own) { to *= own; }, flow.grid.trust, share);
   flow.merge.add(paths.merge, threads);
 }
 
@@ -150,9 +152,13 @@ void mend(Alignment& found, Footage& footage, std::size_t at, int threads) {
   // Rings compare each exposure with itself, so few photons among many exposures show them nothing.
   const bool is_blind =
       footage.timeline.schedule().size() > longest_period && dimness_of(found) > 0.9F;
+  const auto give_up = [&] {
+    found.merge = merge_plain_window(footage, at, threads);
+    if (!found.grid.empty()) found.grid.trust.fill(0);
+  };
   if (found.is_aliased) {
     // Paths are found on the same coarse images, and would do no better.
-    found.merge = merge_plain_window(footage, at, threads);
+    give_up();
     found.merge.unresolved = found.followed;
     found.merge.unresolved.fill(1);
     found.followed.fill(0);
@@ -160,7 +166,7 @@ void mend(Alignment& found, Footage& footage, std::size_t at, int threads) {
     if (auto paths = follow_paths(footage, at, found, threads)) {
       take_better(found, std::move(*paths), threads);
     }
-    if (is_lost(found)) found.merge = merge_plain_window(footage, at, threads);
+    if (is_lost(found)) give_up();
   }
 }
 
@@ -177,13 +183,14 @@ Alignment align_without_paths(Footage& footage, const AlignmentPlan& plan, int t
   return align_what_moves(footage, plan, align, threads);
 }
 
-AlignedImage align_and_merge(Footage& footage, std::size_t at,
+AlignedImage align_and_merge(Footage& footage, std::size_t at, const Magnification& wanted,
                              const std::function<void(double)>& progress, int threads) {
   const auto report = [&](double share) {
     if (progress) progress(share);
   };
   const FixedLight fixed(footage, threads);
-  const AlignmentPlan plan = {at, footage.timeline.size()};
+  const AlignmentPlan plan = {
+      .at = at, .image_frames = footage.timeline.size(), .magnification = wanted};
   const auto align = [&](Footage& part, double done, double share) {
     Alignment found = align_in_short_enough_slices(
         part, plan, [&](double own) { report(done + share * flow_share * own); }, threads);
@@ -192,8 +199,10 @@ AlignedImage align_and_merge(Footage& footage, std::size_t at,
   };
   Alignment found = align_what_moves(footage, plan, align, threads);
   fixed.put_back(found.merge, footage.responses);
+  if (!found.grid.empty()) found.grid.distrust_round(footage.reader.fixed());
   report(1);
-  return {std::move(found.merge), share_below(found.followed, plainly_unfollowed)};
+  return {std::move(found.merge), std::move(found.grid),
+          share_below(found.followed, plainly_unfollowed)};
 }
 
 }  // namespace qishdr::detail

@@ -14,12 +14,14 @@ bool has_gaps(const Plane& followed, std::size_t steady_frames);
 
 struct AlignedImage {
   Merge merge;
+  /// As Alignment::grid.
+  FineGrid grid;
   /// The share of the image in which motion could not be followed.
   double unfollowed;
 };
 
 /// `progress` is told the share of the work that is done, and may be null.
-AlignedImage align_and_merge(Footage& footage, std::size_t at,
+AlignedImage align_and_merge(Footage& footage, std::size_t at, const Magnification& wanted,
                              const std::function<void(double)>& progress, int threads);
 
 }  // namespace qishdr::detail

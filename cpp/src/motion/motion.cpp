@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "motion/aligner.hpp"
+#include "motion/fine/fine_result.hpp"
 #include "motion/frames/loss_watch.hpp"
 #include "motion/result/result.hpp"
 #include "runtime/require.hpp"
@@ -80,8 +81,7 @@ FrameReader reader_of(const FramesView& frames, Shape shape) {
 
 std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, const Layers& out,
                                      const Options& options, int threads) {
-  detail::validate(burst.shape, options);
-  detail::validate(burst, out);
+  detail::validate(burst, options, out);
   require(burst.read != nullptr, "the burst has no reader of frames");
   if (std::ranges::count(burst.exposure_of, unlit) > 0) {
     return fuse_lit(burst, sensor, out, options, threads);
@@ -100,8 +100,11 @@ std::optional<ExposureConflict> fuse(const Burst& burst, const Sensor& sensor, c
           " frames is too short to align; it takes at least ", fewest);
   const std::size_t at = options.at.value_or(frames / 2);
   require(at < frames, "at must be from 0 to ", frames - 1, ", got ", at);
-  const auto [merge, unfollowed] = align_and_merge(footage, at, options.progress, threads);
+  const Magnification wanted = Magnification::of(options);
+  const auto [merge, grid, unfollowed] =
+      align_and_merge(footage, at, wanted, options.progress, threads);
   if (unfollowed >= least_unfollowed && options.motion_warning) options.motion_warning(unfollowed);
+  if (wanted.scale > 0) return write_fine_result(merge, grid, footage, options, out, threads);
   return write_result(merge, footage, options, out, threads);
 }
 

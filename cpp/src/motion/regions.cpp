@@ -27,6 +27,7 @@ class Inset {
     copy(part.to_start, whole.to_start);
     copy(part.to_end, whole.to_end);
     copy(part.followed, whole.followed, 2);
+    if (!part.grid.empty()) copy(part.grid, whole.grid);
     whole.is_still = false;
     whole.needs_paths = whole.needs_paths || part.needs_paths;
   }
@@ -60,6 +61,13 @@ class Inset {
     copy(from.unresolved, to.unresolved, 2);
   }
 
+  void copy(FineGrid& from, FineGrid& to) const {
+    const std::vector<Plane*> sources = from.planes();
+    const std::vector<Plane*> targets = to.planes();
+    for (std::size_t n = 0; n < sources.size(); ++n) copy(*sources[n], *targets[n], 1);
+    copy(from.trust, to.trust, 2);
+  }
+
   Region region_;
   Region inner_;
 };
@@ -85,6 +93,8 @@ Alignment align_what_moves(Footage& footage, const AlignmentPlan& plan, const Re
   std::optional<Survey> found = survey(footage, plan.at, threads);
   if (!found) return align(footage, 0, 1);
   Alignment whole = plain_alignment(footage, plan, std::move(found->all), threads);
+  if (plan.magnification.scale > 0 && !found->regions.empty())
+    whole.grid = FineGrid(footage.reader, footage.timeline.schedule().size(), plan.magnification);
   const double share = 1 / std::max(static_cast<double>(found->regions.size()), 1.0);
   double done = 0;
   for (const Region& region : found->regions) {

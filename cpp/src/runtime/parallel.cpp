@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "qishdr/runtime.hpp"
-#include "runtime/cpu_quota.hpp"
 #include "runtime/crew.hpp"
+#include "runtime/quotas.hpp"
 #include "runtime/require.hpp"
 #include "system/system.hpp"
 

@@ -3,8 +3,10 @@
 
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cerrno>
 #include <csignal>
@@ -62,6 +64,14 @@ void* allocate_pages(std::size_t bytes) {
 }
 
 // Programs that were built with the headers of 0.2.0 call std::free themselves.
+double memory_size() {
+  rlimit space = {RLIM_INFINITY, RLIM_INFINITY};
+  getrlimit(RLIMIT_AS, &space);
+  const auto pages = static_cast<double>(sysconf(_SC_PHYS_PAGES));
+  return std::min(pages * static_cast<double>(sysconf(_SC_PAGESIZE)),
+                  static_cast<double>(space.rlim_cur));
+}
+
 void free_pages(void* memory) { std::free(memory); }
 
 ForkHandlers::ForkHandlers(void (*before)(), void (*after)()) noexcept {

@@ -10,6 +10,8 @@ namespace qishdr::detail::system {
 /// On huge pages where that saves page faults. Returns null if there is no room.
 void* allocate_pages(std::size_t bytes);
 void free_pages(void* memory);
+/// In bytes: the machine's memory, or the address space of this process if that is less.
+double memory_size();
 
 struct ForkHandlers {
   /// From now on, the first is called before each fork, and the second after it in both processes.

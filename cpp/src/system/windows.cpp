@@ -69,6 +69,13 @@ bool holds_zeros(const void* begin) {
 
 void* allocate_pages(std::size_t bytes) { return _aligned_malloc(bytes, 64); }
 
+double memory_size() {
+  MEMORYSTATUSEX status = {};
+  status.dwLength = sizeof status;
+  GlobalMemoryStatusEx(&status);
+  return static_cast<double>(status.ullTotalPhys);
+}
+
 void free_pages(void* memory) { _aligned_free(memory); }
 
 ForkHandlers::ForkHandlers(void (* /*before*/)(), void (* /*after*/)()) noexcept {}

@@ -66,10 +66,11 @@ std::optional<ExposureConflict> AlignedVideo::fuse(std::size_t n, const motion::
     options.at = windows_.at(n) - window.first;
     return motion::fuse(part(window), sensor, out, options, threads);
   };
+  // A finer grid needs each frame in its place, and a piece holds only their interpolated sum.
+  if (Magnification::of(options).scale > 0) return from_scratch();
   if (!windows_.share_pieces() || !std::ranges::all_of(ranges, stands_alone)) return from_scratch();
 
-  validate(burst.shape, options);
-  validate(burst, out);
+  validate(burst, options, out);
   const SpareThreads spare(threads);
   pieces_.erase(pieces_.begin(), pieces_.lower_bound(start));
   const auto piece_of = [&](FrameRange range) {

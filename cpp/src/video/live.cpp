@@ -21,7 +21,10 @@ class Live::State {
         options_{.method = options.method.value_or(options.align ? Method::mle : Method::snr),
                  .clip = options.clip,
                  .processing = options.processing,
-                 .motion_warning = options.motion_warning},
+                 .motion_warning = options.motion_warning,
+                 .scale = options.scale,
+                 .bayer = options.bayer,
+                 .still_warning = options.still_warning},
         loss_warning_(options.loss_warning),
         windows_(options.every, options.window.value_or(options.every), options.align),
         stream_(cycle, sensor, windows_),
@@ -29,7 +32,8 @@ class Live::State {
         summed_(windows_) {
     detail::validate(shape);
     detail::validate(options.processing, shape);
-    if (options.align) detail::validate(shape, options_);
+    require(options.align || options.scale == 0, "a scale needs the frames to be aligned");
+    if (options.align) detail::validate(shape, stream_.cycle().exposures().size(), options_);
   }
 
   void add(const FramesView& frames) { stream_.add({&frames, 1}, shape_); }

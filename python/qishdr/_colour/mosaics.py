@@ -22,6 +22,10 @@ def checked(pattern: object, shape: tuple[int, ...] | None = None) -> Pattern | 
     return cast(Pattern, pattern)
 
 
+def index(pattern: Pattern | None) -> int | None:
+    return None if pattern is None else PATTERNS.index(pattern)
+
+
 def shifted(pattern: Pattern, top: int, left: int) -> Pattern:
     """The pattern of a crop that starts there."""
     return PATTERNS[PATTERNS.index(pattern) ^ (top % 2 * 2 + left % 2)]

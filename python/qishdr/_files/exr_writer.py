@@ -16,6 +16,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._colour.primaries import REC709
 from .._system import reserve
 from . import bands, deflate
 
@@ -139,6 +140,8 @@ def _header(
         ("screenWindowWidth", "float", struct.pack("<f", 1)),
         ("type", "string", b"scanlineimage"),
     ]
+    if "matrix" in metadata:
+        attributes.append(("chromaticities", "chromaticities", struct.pack("<8f", *REC709)))
     for key, value in metadata.items():
         text = value if isinstance(value, str) else json.dumps(value)
         attributes.append((f"qishdr/{key}", "string", text.encode()))

@@ -31,6 +31,8 @@ class Recipe:
     at: int | None = None
     #: Of an image of a video: its "every" and "window", and its time in "seconds" if that is known.
     video: dict[str, float] | None = None
+    #: The pixels of an aligned image to a side of the sensor's.
+    scale: int | None = None
     #: These three are the brackets' own, where there are brackets.
     schedule: tuple[tuple[float, int], ...] = ()
     pixels: _calibration.PixelGrid = _calibration.PixelGrid((), mosaic=False)  # noqa: RUF009

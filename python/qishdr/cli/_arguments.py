@@ -19,8 +19,8 @@ from ..io._saved import read_calibration
 _ABBREVIATIONS = {
     "fuse": dict.fromkeys(["--r", "--re", "--rea", "--read"], "--read-noise")
     | dict.fromkeys(["--st", "--str"], "--strength")
-    | {"--l": "--layers"},
-    "video": {"--l": "--layers"},
+    | {"--l": "--layers", "--ma": "--max-count"},
+    "video": {"--l": "--layers", "--ma": "--max-count"},
     "calibrate": {"--r": "--read-noise", "--c": "--crop", "--de": "--dead", "--dea": "--dead"},
     "simulate": {"--s": "--seed", "--d": "--dark-current"},
     "snr": {"--d": "--dark-current"},

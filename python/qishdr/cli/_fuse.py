@@ -9,6 +9,7 @@ examples:
   qishdr fuse capture.toml --calibration sensor.npz --white-balance grey -o out.exr
   qishdr fuse capture.toml --flicker -o out.exr
   qishdr fuse capture.toml --motion --at 0 --layers -o out.exr
+  qishdr fuse capture.toml --motion --scale 2 -o out.exr
   qishdr fuse stream.npy --exposures 1ms 10us --run-length 1 --bits 1 --motion -o out.exr
 """
 
@@ -22,7 +23,6 @@ from typing import Any
 from .. import HDRImage, fuse
 from .._binning import largest_factor
 from .._burst import recording_of
-from .._colour import balance
 from .._files.images import COMPRESSIONS, check_output
 from .._frames import change
 from .._fuse import METHODS, check_options
@@ -30,7 +30,7 @@ from .._fusion.intervals import checked_level
 from .._validation import checks
 from ..io import read_calibration
 from ..io._manifest import CaptureFiles
-from . import _arguments, _inputs, _problems, _report
+from . import _arguments, _colour, _inputs, _problems, _report
 
 
 class _Method(argparse.Action):
@@ -109,16 +109,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--strength", type=float, default=1, help="of the denoiser (default: 1)")
     add("--flicker", action="store_true", help="measure each frame's light, and allow for it")
     add("--calibration", type=Path, metavar="FILE", help="from qishdr calibrate maps")
-    colour = parser.add_mutually_exclusive_group().add_argument
-    colour(
-        "--white-balance",
-        nargs="+",
-        metavar="FACTOR",
-        help="for a mosaic: three factors, or grey (default: 1 1 1)",
-    )
-    colour("--keep-mosaic", action="store_true", help="do not demosaic")
     add("--threads", type=int, metavar="N", help="threads to use (default: all)")
     _problems.add_strict(parser)
+    _colour.add_flags(parser)
 
 
 def add_motion(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -126,7 +119,17 @@ def add_motion(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     add = moving.add_argument
     add("--motion", action="store_true", help="align the frames; inputs are in time order")
     add("--at", type=int, metavar="FRAME", help="the instant to show (default: the middle)")
+    add_scale(moving)
     return moving
+
+
+def add_scale(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--scale",
+        type=int,
+        metavar="N",
+        help="from 1 to 4: N x N pixels for each of the sensor's, with detail from the motion",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -147,15 +150,15 @@ def fuse_to(
     outputs: list[Path], opened: CaptureFiles, arguments: argparse.Namespace, began: float
 ) -> dict[str, Any]:
     """Fuse one capture, write its images, and return the facts to report."""
-    options = checked_options(opened, arguments)
+    colour, options = _colour.wanted(opened, arguments), checked_options(opened, arguments)
     saves = save_options(outputs, arguments)
     for output, how in saves.items():
         _arguments.protect_inputs(output, _inputs.files(opened))
         check_output(output, opened.sources[0].shape, **how)
 
     hdr = (_aligned if arguments.motion else _summed)(opened, arguments, options)
-    if hdr.bayer and not arguments.keep_mosaic:
-        hdr = hdr.demosaic(white_balance=white_balance_of(arguments.white_balance))
+    if colour is not None:
+        hdr = hdr.demosaic(**colour)
     summary = _report.summarise(hdr, time.perf_counter() - began)
     for output, how in saves.items():
         hdr.save(output, tone_map=arguments.tone_map, **how)
@@ -167,12 +170,6 @@ def fuse_to(
 def checked_options(opened: CaptureFiles, arguments: argparse.Namespace) -> dict[str, Any]:
     """Raise what is wrong with the flags for this capture, and return the options of fusion."""
     shape, bayer = opened.sources[0].shape, opened.sources[0].bayer
-    if bayer is None and (arguments.white_balance or arguments.keep_mosaic):
-        raise ValueError(
-            "--white-balance and --keep-mosaic are for a colour mosaic; give its --bayer"
-        )
-    if bayer and arguments.interval and not arguments.keep_mosaic:
-        raise ValueError("a demosaiced image has no --interval; add --keep-mosaic")
     checks.integer("--bin", arguments.bin, 1, largest_factor(shape, mosaic=bayer is not None))
     names = ("method", "denoise", "strength", "threads")
     options = {name: getattr(arguments, name) for name in names}
@@ -197,7 +194,11 @@ def save_options(outputs: list[Path], arguments: argparse.Namespace) -> dict[Pat
 
 def check_flags(arguments: argparse.Namespace, alignment: str = "--motion") -> None:
     """Raise what is wrong whatever the capture. Messages call aligning by the name `alignment`."""
-    white_balance_of(arguments.white_balance)
+    if arguments.scale is not None:
+        checks.integer("--scale", arguments.scale, 1, 4)
+        if not arguments.motion:
+            raise ValueError(f"--scale takes its detail from motion, so it needs {alignment}")
+    _colour.given(arguments)
     checks.threads(arguments.threads)
     if arguments.interval is not None:
         checked_level("--interval", arguments.interval)
@@ -248,6 +249,7 @@ def _aligned(
             capture.burst,
             capture.sensor,
             at=arguments.at,
+            scale=arguments.scale,
             light=_inputs.light_of(capture, arguments.threads) if arguments.flicker else None,
             calibration=capture.calibration,
             progress=progress,
@@ -261,17 +263,3 @@ def with_calibration(opened: CaptureFiles, file: Path | None) -> CaptureFiles:
     if opened.calibration is not None:
         raise ValueError("--calibration cannot be given with a manifest that has a [calibration]")
     return replace(opened, calibration=read_calibration(file), other_files=[file])
-
-
-def white_balance_of(words: list[str] | None) -> balance.WhiteBalance:
-    words = words or ["1"] * 3
-    if words in (["grey"], ["gray"]):
-        return "grey"
-    try:
-        factors = [float(word) for word in words]
-    except ValueError:
-        raise ValueError(
-            f"--white-balance takes three numbers or grey, got {' '.join(words)}"
-        ) from None
-    balance.checked(factors)
-    return factors

@@ -16,15 +16,15 @@ import json
 import time
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from typing import Any
 
-from .._colour import balance
 from .._image import HDRImage
 from .._validation import checks
 from ..io._video import VideoOptions, output_path, outputs_of, write_images
 from ..io._video_files import NumberedFiles
 from ..motion._settings import Settings
 from ..motion._video import Plan, reported
-from . import _arguments, _fuse, _inputs, _report
+from . import _arguments, _colour, _fuse, _inputs, _report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     alignment = parser.add_mutually_exclusive_group().add_argument
     alignment("--no-align", dest="motion", action="store_false", help="only sum each window")
     alignment("--motion", action="store_true", help="align each window, as is the default")
+    _fuse.add_scale(parser)
     add(
         "-o",
         "--output",
@@ -65,10 +66,14 @@ def run(arguments: argparse.Namespace) -> None:
     _fuse.check_flags(arguments, "alignment (--no-align turns it off)")
     checks.within("--fps", arguments.fps, 0.01, 1000)
     opened = _fuse.with_calibration(_inputs.open_capture(arguments), arguments.calibration)
-    options = _fuse.checked_options(opened, arguments)
+    colour, options = _colour.wanted(opened, arguments), _fuse.checked_options(opened, arguments)
     capture = opened.open()
     settings = Settings.checked(
-        capture.sensor, align=arguments.motion, calibration=capture.calibration, **options
+        capture.sensor,
+        align=arguments.motion,
+        scale=arguments.scale,
+        calibration=capture.calibration,
+        **options,
     )
     plan = Plan.checked(capture.burst, settings, arguments.every, arguments.window, None)
     for path in arguments.output:
@@ -78,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.flicker:
         plan = replace(plan, light=_inputs.light_of(capture, arguments.threads))
 
-    maker = _Maker(plan, arguments)
+    maker = _Maker(plan, arguments.bin, colour)
     for output in outputs:
         if arguments.resume and isinstance(output, NumberedFiles):
             output.resume(len(plan), maker.image)
@@ -92,21 +97,18 @@ def run(arguments: argparse.Namespace) -> None:
 class _Maker:
     """The images as they are saved."""
 
-    def __init__(self, plan: Plan, arguments: argparse.Namespace) -> None:
-        self._plan, self._binning = plan, arguments.bin
-        self._balance: balance.WhiteBalance | None = None
-        if (pattern := plan.recording.bayer) and not arguments.keep_mosaic:
-            self._balance = _fuse.white_balance_of(arguments.white_balance)
-            if self._balance == "grey":
-                # The first image sets it for all, or the colours would flicker.
-                self._balance = next(plan.images(range(1), self._binning))._grey_factors(pattern)
+    def __init__(self, plan: Plan, binning: int, colour: dict[str, Any] | None) -> None:
+        self._plan, self._binning, self._colour = plan, binning, colour
+        if colour and colour.get("white_balance") == "grey":
+            # The first image sets it for all, or the colours would flicker.
+            colour["white_balance"] = next(plan.images(range(1), binning))._grey_factors()
 
     def image(self, n: int) -> HDRImage:
         return next(self.images(range(n, n + 1)))
 
     def images(self, numbers: range) -> Iterator[HDRImage]:
         for image in self._plan.images(numbers, self._binning):
-            yield image if self._balance is None else image.demosaic(white_balance=self._balance)
+            yield image if self._colour is None else image.demosaic(**self._colour)
 
 
 def _print_report(

@@ -5,7 +5,7 @@ import inspect
 import operator
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from .. import _calibration
 from .._bracket import Bracket
 from .._burst import Burst
 from .._calibration import Calibration
+from .._colour import balance, matrices
 from .._files.atomic import replacing
 from .._files.errors import FileError, naming
 from .._frames.cycle import Cycle
@@ -37,6 +38,11 @@ _CALIBRATION_FORM = (
     'a calibration is a table of its own: [calibration], and under it either file = "saved.npz" '
     "or the paths of the images dark, gain, bad, read_noise and offset"
 )
+_COLOUR_KEYS = ("white_balance", "matrix")
+_COLOUR_FORM = (
+    "colour is a table of its own: [colour], and under it matrix = [[...], [...], [...]], and "
+    'white_balance = [red, green, blue] or "grey"'
+)
 _STREAM_KEYS = ("files", "exposure", "exposures", "run_length", "readout")
 
 
@@ -47,6 +53,8 @@ class Capture:
     brackets: list[Bracket]
     sensor: Sensor
     calibration: Calibration | None = None
+    #: The manifest's table [colour], for ``hdr.demosaic(**capture.colour)``.
+    colour: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,8 @@ class OpenCapture:
     burst: Burst
     sensor: Sensor
     calibration: Calibration | None = None
+    #: The manifest's table [colour], for ``hdr.demosaic(**capture.colour)``.
+    colour: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,7 @@ class CaptureFiles:
     calibration: Calibration | None = None
     #: Those of the calibration.
     other_files: Sequence[Path] = ()
+    colour: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         first = self.sources[0]
@@ -99,13 +110,13 @@ class CaptureFiles:
         brackets = []
         for source in sources:
             brackets += source.brackets(count, progress, watcher if source in watched else None)
-        return Capture(brackets, self.sensor, self.calibration)
+        return Capture(brackets, self.sensor, self.calibration, self.colour)
 
     def open(self) -> OpenCapture:
         burst = reduce(
             operator.add, [source.burst(read_burst) for source in self.calibrated_sources()]
         )
-        return OpenCapture(burst, self.sensor, self.calibration)
+        return OpenCapture(burst, self.sensor, self.calibration, self.colour)
 
     def _cropped(self, calibration: Calibration) -> Calibration:
         """One for the whole frames is cropped with them, if they all have the same crop."""
@@ -148,7 +159,8 @@ def open_manifest(path: Path, *, calibrated: bool = True) -> CaptureFiles:
         version = document.get("version")
         if isinstance(version, int) and version > _VERSION:
             raise ValueError(f"it is a manifest of version {version}; upgrade qishdr to read it")
-        check_keys(document, ("version", "sensor", "calibration", "bracket"), "key")
+        _refuse_loose_colour(document)
+        check_keys(document, ("version", "sensor", "calibration", "colour", "bracket"), "key")
         if type(version) is not int or version != _VERSION:
             raise ValueError(f"it must start with the line version = {_VERSION}, with no quotes")
         sensor, tables = document.get("sensor"), document.get("bracket")
@@ -158,6 +170,8 @@ def open_manifest(path: Path, *, calibrated: bool = True) -> CaptureFiles:
             raise ValueError("it needs a [[bracket]] table, in double brackets, for each exposure")
         if "calibration" in sensor or any("calibration" in table for table in tables):
             raise ValueError(_CALIBRATION_FORM)
+        _refuse_loose_colour(sensor, *tables)
+        colour = _checked_colour(document.get("colour", {}))
         check_keys(sensor, SENSOR_KEYS, "[sensor] key")
         maps = _calibration_files(document.get("calibration", {}), path.parent)
         maps = maps if calibrated else {}
@@ -167,7 +181,29 @@ def open_manifest(path: Path, *, calibrated: bool = True) -> CaptureFiles:
     for number, table in enumerate(tables, 1):
         with naming(f"{path}, [[bracket]] {number}"):
             sources.append(_open_bracket(table, path.parent, sensor))
-    return CaptureFiles(sources, sensor, calibration, list(maps.values()))
+    if colour and sources[0].bayer is None and sources[0].shape[2:] != (3,):
+        raise FileError(
+            f"{path}: it has a [colour] table, but its frames are not in colour; give each "
+            "[[bracket]] its bayer"
+        )
+    return CaptureFiles(sources, sensor, calibration, list(maps.values()), colour)
+
+
+def _refuse_loose_colour(*tables: dict[str, Any]) -> None:
+    if any(key in table for table in tables for key in _COLOUR_KEYS):
+        raise ValueError(_COLOUR_FORM)
+
+
+def _checked_colour(table: object) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ValueError(_COLOUR_FORM)
+    check_keys(table, _COLOUR_KEYS, "[colour] key")
+    colour: dict[str, Any] = {}
+    if "white_balance" in table:
+        colour["white_balance"] = balance.checked(table["white_balance"]) or "grey"
+    if "matrix" in table:
+        colour["matrix"] = matrices.checked(table["matrix"])
+    return colour
 
 
 def sensor_beside(calibration: Calibration | None, given: dict[str, Any]) -> Sensor:

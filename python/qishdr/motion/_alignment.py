@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _calibration, _core
+from .._colour import mosaics
 from .._frames.feed import Feed
 from .._frames.groups import FOR_ALIGNMENT, Groups
 from .._fusion.denoising import core_denoising
@@ -19,6 +20,7 @@ from ._reel import Reel
 from ._settings import Settings
 
 _SAMPLE_FRAMES = 32
+TOO_STILL = "moved too little to show detail between the pixels"
 
 
 def align(
@@ -48,8 +50,9 @@ def align(
     )
     recipe = replace(recipe, calibration=_calibration.fitted(recipe.calibration, part.conversion))
     recipe = under_light(recipe, groups.levels)
+    shape = settings.image_shape(part.shape, part.bayer, len(groups.kinds))
     read = reel.read.at_hand(frames) if isinstance(reel.read, Feed) else reel.read
-    *layers, weights, pair, unfollowed = groups.burst(
+    *layers, weights, pair, unfollowed, still = groups.burst(
         read, frames.start, part.shape, part.times()
     ).fuse(
         core_sensor(recipe.sensor),
@@ -60,15 +63,17 @@ def align(
         *core_denoising(recipe.denoise, settings.strength, settings.denoiser),
         progress,
         aligned,
+        settings.scale or 0,
+        mosaics.index(part.bayer),
         recipe.threads,
     )
-    flux, sigma, coverage, saturated = (np.asarray(one).reshape(part.shape) for one in layers)
+    flux, sigma, coverage, saturated = (np.asarray(one).reshape(shape) for one in layers)
     if video is None and reel.light is not None:
         lit = np.flatnonzero(groups.of_frame != _core.UNLIT)
         recipe = replace(recipe, at=int(lit[abs(lit - at).argmin()]))
     image = HDRImage(flux, recipe)
     image.sigma, image.coverage = sigma, coverage
-    image.saturated, image.weights = saturated.view(np.bool_), weights.reshape(-1, *part.shape)
+    image.saturated, image.weights = saturated.view(np.bool_), weights.reshape(-1, *shape)
 
     findings = _clipping(reel, groups, frames.start, settings)
     # Lost frames would explain why the exposures disagree.
@@ -76,12 +81,19 @@ def align(
         findings += lost
     elif pair is not None:
         findings.append(ExposureWarning("; ".join(describe_contradiction(recipe, *pair))))
-    if unfollowed is not None:
+    if unfollowed:
         findings.append(
             MotionWarning(
                 f"motion could not be followed in {unfollowed:.0%} of the image, so few frames "
                 "were used there; coverage shows where. If little moved, check that the light was "
                 "steady, and the sensor's read noise"
+            )
+        )
+    if still:
+        findings.append(
+            MotionWarning(
+                f"{still:.0%} of the view {TOO_STILL}, so the image is only interpolated there; "
+                "let the camera drift by a few pixels"
             )
         )
     return image, findings

@@ -9,7 +9,7 @@ from .._image import HDRImage
 from .._sensor import core_sensor
 from .._validation import checks
 from .._warnings import ExposureWarning, QishdrWarning
-from ._alignment import align
+from ._alignment import TOO_STILL, align
 from ._reel import Reel
 from ._settings import Settings
 
@@ -30,7 +30,7 @@ class Film:
     def __init__(self, windows: _core.Windows, settings: Settings, binning: int = 1) -> None:
         self._windows, self._settings, self._binning = windows, settings, binning
         self._aligned, self.sums = _core.AlignedVideo(windows), _core.SlidingSums(windows)
-        self._warned: set[type[QishdrWarning]] = set()
+        self._warned: set[tuple[type[QishdrWarning], bool]] = set()
 
     def image(self, n: int, reel: Reel) -> HDRImage:
         windows = self._windows
@@ -54,9 +54,9 @@ class Film:
                 raise
             raise ValueError(f"within {name_of(window)}, {error}") from error
         for finding in findings:
-            if (kind := type(finding)) not in self._warned:
+            if (kind := (type(finding), TOO_STILL in str(finding))) not in self._warned:
                 self._warned.add(kind)
-                warnings.warn(kind(f"at frame {at}, {finding}"), stacklevel=3)
+                warnings.warn(type(finding)(f"at frame {at}, {finding}"), stacklevel=3)
         return image
 
     def _sum(
@@ -74,7 +74,7 @@ class Film:
             brackets = [b.binned(self._binning, calibration=settings.calibration) for b in brackets]
         recipe = settings.recipe(brackets=tuple(brackets), at=self._windows.at(n), video=video)
         # Measuring a disagreement takes longer than the image does, and it is told only once.
-        inspect = ExposureWarning not in self._warned
+        inspect = (ExposureWarning, False) not in self._warned
         image, findings = fuse_brackets(
             recipe, settings.strength, settings.denoiser, inspect=inspect
         )

@@ -23,6 +23,7 @@ def fuse(
     sensor: Sensor,
     *,
     at: int | None = None,
+    scale: int | None = None,
     light: ArrayLike | None = None,
     method: Literal["mle", "snr"] = "mle",
     clip: bool = True,
@@ -44,6 +45,9 @@ def fuse(
         burst: The frames. Their exposures may be interleaved or come one after another.
         sensor: The sensor that took them.
         at: The frame whose instant is shown; by default, ``len(burst) // 2``.
+        scale: From 1 to 4, it makes the image that many times as high and as wide, with the detail
+            that the motion shows between the sensor's pixels. Flux stays per pixel of the sensor.
+            A mosaic comes out in colour. If too little moved, it gives a `MotionWarning`.
         light: Each frame's light level, as for `Burst.brackets`. If frame `at` had no light, the
             nearest that had some is shown.
         method: As for `qishdr.fuse`. The default differs, because some pixels keep few frames.
@@ -67,7 +71,9 @@ def fuse(
         strength=strength,
         calibration=calibration,
         threads=threads,
+        scale=scale,
     )
+    settings.image_shape(recording.shape, recording.bayer, len(recording.kinds))
     levels = None if light is None else checked_light(light, len(burst))
     at = len(burst) // 2 if at is None else checks.integer("at", at, 0, len(burst) - 1)
     reel = Reel.of(recording, 0, levels, settings)

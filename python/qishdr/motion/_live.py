@@ -30,8 +30,8 @@ class Live:
     Args:
         exposures, run_length, readout: As for `Burst`.
         packed, width, bit_order, gain, offset, bayer: As for `accumulate`.
-        sensor, every, window, align, method, clip, denoise, denoiser, strength, calibration,
-            threads: As for `video`.
+        sensor, every, window, align, scale, method, clip, denoise, denoiser, strength,
+            calibration, threads: As for `video`.
 
     >>> live = motion.Live("1ms", Sensor(bits=1), every=30, window=90)
     >>> live.delay
@@ -49,6 +49,7 @@ class Live:
         every: int,
         window: int | None = None,
         align: bool = True,
+        scale: int | None = None,
         run_length: int = 1,
         readout: durations.Duration | None = None,
         packed: bool = False,
@@ -75,6 +76,7 @@ class Live:
             strength=strength,
             calibration=calibration,
             threads=threads,
+            scale=scale,
         )
         self._encoding = Encoding.of_arrays(
             packed, width, bit_order, gain, offset, None, sensor, bayer, calibration
@@ -114,6 +116,8 @@ class Live:
             )
         if settings.calibration is not None:
             _calibration.check_shape(settings.calibration, shape)
+        if self._model is None:
+            settings.image_shape(shape, self._encoding.bayer, len(set(self._cycle.exposures)))
         model, portions = self._model, []
         if len(frames):
             model = model or Stream([arrays.stack_of(frames[:1].copy())], self._encoding)

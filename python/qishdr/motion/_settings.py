@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .. import _calibration
+from .. import _calibration, _core
 from .._calibration import Calibration
+from .._colour import mosaics
+from .._frames import chunks
 from .._fuse import METHODS
 from .._fusion import denoising
 from .._fusion.denoising import Denoiser
@@ -24,6 +26,7 @@ class Settings:
     strength: float
     calibration: Calibration | None
     threads: int
+    scale: int | None
 
     @classmethod
     def checked(
@@ -38,6 +41,7 @@ class Settings:
         strength: float = 1,
         calibration: Calibration | None = None,
         threads: int | None = None,
+        scale: int | None = None,
     ) -> "Settings":
         core_sensor(sensor)
         align = checks.flag("align", align)
@@ -46,6 +50,10 @@ class Settings:
         checks.choice("method", method, *methods)
         denoise = denoising.checked(denoise)
         denoising.core_denoising(denoise, strength, denoiser)
+        if scale is not None:
+            scale = checks.integer("scale", scale, 1, 4)
+            if not align:
+                raise ValueError("scale takes its detail from alignment, so align must be True")
         return cls(
             sensor,
             align,
@@ -56,7 +64,19 @@ class Settings:
             strength,
             _calibration.checked(calibration),
             checks.threads(threads),
+            scale,
         )
+
+    def image_shape(
+        self, frame: tuple[int, ...], bayer: mosaics.Pattern | None, exposures: int
+    ) -> tuple[int, ...]:
+        """Raises if the image could not fit into memory."""
+        if self.scale is None:
+            return frame
+        sides = _core.aligned_sides(
+            chunks.sides(frame), exposures, self.scale, mosaics.index(bayer)
+        )
+        return sides if bayer else sides[: len(frame)]
 
     def recipe(self, **fields: Any) -> Recipe:
         return Recipe(
@@ -66,5 +86,6 @@ class Settings:
             calibration=self.calibration,
             denoise=self.denoise,
             threads=self.threads,
+            scale=self.scale,
             **fields,
         )

@@ -29,7 +29,7 @@ _STRETCH_BYTES = 128 << 20
 
 
 def lazy_layers(plan: Plan, stretch: int | None, names: list[str]) -> dict[str, Any]:
-    windows, shape, length = plan.windows, plan.recording.shape, len(plan.recording)
+    windows, shape, length = plan.windows, plan.shape, len(plan.recording)
     if stretch is None:
         fitting = _STRETCH_BYTES // (4 * math.prod(shape) * len(names))
         stretch = max(min(_WINDOWS_A_STRETCH * math.ceil(windows.size / windows.every), fitting), 1)

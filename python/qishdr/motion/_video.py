@@ -29,6 +29,7 @@ def video(
     every: int,
     window: int | None = None,
     align: bool = True,
+    scale: int | None = None,
     light: ArrayLike | None = None,
     method: Literal["mle", "snr", "sum", "cis"] | None = None,
     clip: bool = True,
@@ -52,7 +53,7 @@ def video(
             It is cut short at the ends of the burst.
         align: False gives exactly what `qishdr.fuse` gives for the window's brackets.
         method: By default "mle", as for `motion.fuse`; without alignment "snr", as for `fuse`.
-        light, clip, denoise, denoiser, strength, calibration, threads: As for `motion.fuse`.
+        scale, light, clip, denoise, denoiser, strength, calibration, threads: As for `motion.fuse`.
         progress: A function that is told, after each image, the share of them that is done.
 
     >>> frames = simulate(np.full((16, 16), 500.0), Sensor(bits=1), "1ms", 90, seed=0)
@@ -70,6 +71,7 @@ def video(
         strength=strength,
         calibration=calibration,
         threads=threads,
+        scale=scale,
     )
     plan = Plan.checked(burst, settings, every, window, light)
     return reported(plan.images(range(len(plan))), len(plan), progress)
@@ -83,6 +85,8 @@ class Plan:
     settings: Settings
     windows: _core.Windows
     light: NDArray[np.float64] | None
+    #: That of one image.
+    shape: tuple[int, ...]
 
     @classmethod
     def checked(
@@ -102,7 +106,8 @@ class Plan:
             _check_lit(levels := checked_light(light, len(burst)), windows)
         if settings.calibration is not None:
             _calibration.check_shape(settings.calibration, burst.shape)
-        return cls(recording, settings, windows, levels)
+        shape = settings.image_shape(recording.shape, recording.bayer, len(recording.kinds))
+        return cls(recording, settings, windows, levels, shape)
 
     def __len__(self) -> int:
         return len(self.recording) // self.windows.every

@@ -5,8 +5,9 @@
 
 namespace qishdr::detail {
 
-void validate(Shape shape, const motion::Options& options);
-void validate(const motion::Burst& burst, const motion::Layers& out);
+void validate(Shape shape, std::size_t exposures, const motion::Options& options);
+void validate(const motion::Burst& burst, const motion::Options& options,
+              const motion::Layers& out);
 
 /// `merge` holds the frames of `footage`. Returns two exposures that contradict each other.
 std::optional<ExposureConflict> write_result(const Merge& merge, const Footage& footage,

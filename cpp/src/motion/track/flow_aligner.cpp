@@ -62,7 +62,10 @@ class Aligner {
         fronts_(footage, plan, threads),
         rings_(footage, std::max<std::size_t>(plan.parts.size(), 1), threads),
         view_(footage.reader.colours()),
-        merger_(footage.reader, timeline_, threads) {}
+        merger_(footage.reader, timeline_, grid_, threads) {
+    if (plan.magnification.scale > 0)
+      grid_ = FineGrid(footage.reader, timeline_.schedule().size(), plan.magnification);
+  }
 
   Alignment run(const std::function<void(double)>& progress) {
     for (;; fronts_.next_round(rings_.so_far())) {
@@ -160,6 +163,11 @@ class Aligner {
     Plane used = view_.used_share(found.merge);
     doubt_rims(used, found.merge.unresolved);
     found.followed = followed_from(std::move(used), rings_.kept_share());
+    if (!grid_.empty()) {
+      // The grid holds the frames that the rings turned away too.
+      grid_.trust = rings_.kept_share();
+      found.grid = std::move(grid_);
+    }
     found.slice_frames = fronts_.length();
     found.longest_slice = longest_;
     found.origin_error = origin_error_;
@@ -218,6 +226,7 @@ class Aligner {
   /// In coarse pixels: how far any frame has been moved, until that reaches 1.
   float farthest_ = 0;
   View view_;
+  FineGrid grid_;
   FrameMerger merger_;
   /// The ranges, times and flows of the anchor and the slices next to it.
   Chain nearest_;

@@ -4,6 +4,7 @@
 #include <functional>
 #include <vector>
 
+#include "motion/merge/fine_grid.hpp"
 #include "motion/merge/footage.hpp"
 
 namespace qishdr::detail {
@@ -23,6 +24,7 @@ struct AlignmentPlan {
   std::size_t longest_slice = longest_slice_length(image_frames);
   /// Either none, or ranges that together cover the burst and are also wanted on their own.
   std::vector<FrameRange> parts = {};
+  Magnification magnification = {};
 };
 
 struct Alignment {
@@ -55,6 +57,8 @@ struct Alignment {
   bool is_still = false;
   /// The flow has left enough unexplained that paths are worth a search.
   bool needs_paths = false;
+  /// Empty, unless the plan has a magnification and something was aligned.
+  FineGrid grid = {};
 };
 
 /// `progress` is told the share of the work that is done, and may be null.

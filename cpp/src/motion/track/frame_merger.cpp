@@ -15,7 +15,9 @@ void FrameMerger::add(const Chain& chain, std::size_t n, std::span<const FrameRa
     if (range.size() == 0) continue;
     Flow moved = flow_of({range.end - 1, range.end});
     moved.add(flow_of({range.first, range.first + 1}), -1);
-    const std::size_t count = bundles_for(range, moved.quantile(0.97));
+    // The blur within a bundle must stay below a cell.
+    const float finer = std::clamp(0.7F * static_cast<float>(grid_.zoom()), 1.0F, 3.0F);
+    const std::size_t count = bundles_for(range, finer * moved.quantile(0.97));
     for (std::size_t i = 0; i < count; ++i) ranges.push_back(range.part(i, count));
     // A short slice has so few bundles that rounding up leaves little blur in them.
     const bool is_blurred = chain[n].length > usual_slice && range.size() > count;
@@ -31,6 +33,7 @@ void FrameMerger::add(const Chain& chain, std::size_t n, std::span<const FrameRa
     });
     reader_.read({&ranges[first], size}, bundles_, threads_);
     merge.add(aligned, followers, reader_.gains(), threads_);
+    if (!grid_.empty()) grid_.add(aligned, followers, reader_, threads_);
   }
 }
 
