@@ -140,7 +140,7 @@ class HDRImage:
     def demosaic(
         self,
         *,
-        white_balance: balance.WhiteBalance | None = None,
+        white_balance: balance.WhiteBalance = balance.DEFAULT,
         matrix: ArrayLike | None = None,
     ) -> "HDRImage":
         """The (H, W, 3) image of a Bayer mosaic, interpolated in linear light and along edges.
@@ -151,12 +151,12 @@ class HDRImage:
 
         Args:
             white_balance: The factors for red, green and blue; or "grey", for those that make the
-                scene's average colour grey and leave green as it is. By default they are 1.
+                scene's average colour grey and leave green as it is.
             matrix: 3 × 3 numbers that turn the balanced colours into those of Rec. 709 (sRGB), a
                 row for each. `sigma` goes through it, and saturated lamps stay white.
         """
         if self.flux.shape[2:] == (3,):
-            if white_balance is None and matrix is None and self._recipe.bayer is None:
+            if white_balance is balance.DEFAULT and matrix is None and self._recipe.bayer is None:
                 raise ValueError(
                     "this is not a mosaic, and is in colour; give white_balance or matrix"
                 )
@@ -164,7 +164,7 @@ class HDRImage:
             raise ValueError(
                 'this is not a mosaic; give accumulate or the reader bayer="RGGB" or the like'
             )
-        factors = balance.checked((1, 1, 1) if white_balance is None else white_balance)
+        factors = balance.checked(white_balance)
         rows = None if matrix is None else matrices.checked(matrix)
         return _ColourImage(self, factors or self._grey_factors(), rows)
 
@@ -300,12 +300,12 @@ class _ColourImage(HDRImage):
     def demosaic(
         self,
         *,
-        white_balance: balance.WhiteBalance | None = None,
+        white_balance: balance.WhiteBalance = balance.DEFAULT,
         matrix: ArrayLike | None = None,
     ) -> HDRImage:
         if matrix is None:
-            matrix = None if white_balance is None else self._matrix
-        elif white_balance is None:
+            matrix = None if white_balance is balance.DEFAULT else self._matrix
+        elif white_balance is balance.DEFAULT:
             white_balance = self._factors
         return self._mosaic.demosaic(white_balance=white_balance, matrix=matrix)
 

@@ -1,5 +1,6 @@
 """Images that other programs wrote."""
 
+import struct
 from pathlib import Path
 
 import imagecodecs
@@ -165,11 +166,31 @@ def test_luminance_and_chroma_become_rgb():
     np.testing.assert_allclose(image, RGB, atol=1e-3)
 
 
+def write_subsampled(luminance, chroma):
+    """The library cannot write channels of different sizes, so this lays the file out itself."""
+
+    def attribute(name, kind, value):
+        return b"%s\0%s\0" % (name, kind) + struct.pack("<i", len(value)) + value
+
+    steps = {b"BY": 2, b"RY": 2, b"Y": 1}
+    channels = b"".join(name + struct.pack("<x4i", 2, 0, n, n) for name, n in steps.items())
+    window = struct.pack("<4i", 0, 0, 5, 3)
+    header = b"v/1\x01\x02\0\0\0" + attribute(b"channels", b"chlist", channels + b"\0")
+    header += attribute(b"compression", b"compression", b"\0")
+    header += attribute(b"lineOrder", b"lineOrder", b"\0")
+    header += attribute(b"dataWindow", b"box2i", window)
+    header += attribute(b"displayWindow", b"box2i", window) + b"\0"
+    rows = []
+    for y in range(4):
+        values = np.float32([*([] if y % 2 else [*chroma[y // 2]] * 2), *luminance[y]]).tobytes()
+        rows.append(struct.pack("<2i", y, len(values)) + values)
+    offsets = len(header) + 8 * 4 + np.cumsum([0, *map(len, rows[:-1])], dtype="<i8")
+    Path("a.exr").write_bytes(header + offsets.tobytes() + b"".join(rows))
+
+
 def test_subsampled_chroma_is_interpolated():
-    # The library takes a full-size array, and writes its first values.
-    samples = np.resize(np.float32([0, 0.2, 0.4, 0.6, 0.8, 1]), (4, 6))
-    chroma = {name: OpenEXR.Channel(name, samples, 2, 2) for name in ("RY", "BY")}
-    image = exr({"Y": GREY + 1, **chroma})
+    write_subsampled(GREY + 1, [[0, 0.2, 0.4], [0.6, 0.8, 1]])
+    image = read_image("a.exr")
     expected = np.add.outer([0, 0.3, 0.6, 0.6], [0, 0.1, 0.2, 0.3, 0.4, 0.4])
     np.testing.assert_allclose(image[..., 0] / (GREY + 1) - 1, expected, atol=1e-6)
     np.testing.assert_allclose(image @ [0.2126, 0.7152, 0.0722], GREY + 1, rtol=1e-3)

@@ -11,6 +11,13 @@ from .._validation import checks
 WhiteBalance: TypeAlias = Sequence[float] | NDArray[np.floating] | Literal["grey"]
 
 
+class NotGiven(tuple[float, ...]):
+    """Factors that can be told from the same ones given by a caller."""
+
+
+DEFAULT = NotGiven((1, 1, 1))
+
+
 def checked(white_balance: object) -> list[float] | None:
     """The three factors, or None for "grey"."""
     if isinstance(white_balance, str):

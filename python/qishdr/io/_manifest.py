@@ -46,8 +46,13 @@ _COLOUR_FORM = (
 _STREAM_KEYS = ("files", "exposure", "exposures", "run_length", "readout")
 
 
+class _WithColour:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"colour": {}, **state})  # Pickles from before 0.3.0 have none.
+
+
 @dataclass(frozen=True)
-class Capture:
+class Capture(_WithColour):
     """For ``fuse(capture.brackets, capture.sensor, calibration=capture.calibration)``."""
 
     brackets: list[Bracket]
@@ -58,7 +63,7 @@ class Capture:
 
 
 @dataclass(frozen=True)
-class OpenCapture:
+class OpenCapture(_WithColour):
     """A capture whose frames have not been read. `burst` holds all its streams, in order."""
 
     burst: Burst
