@@ -16,7 +16,7 @@ struct Step {
 };
 
 /// The four sides, then the corners.
-constexpr std::array<Step, 8> steps = {
+constexpr std::array<Step, 8> neighbour_steps = {
     {{0, -1}, {0, 1}, {-1, 0}, {1, 0}, {-1, -1}, {-1, 1}, {1, -1}, {1, 1}}};
 constexpr unsigned sides = 0xF;
 
@@ -25,11 +25,11 @@ template <class Visit>
 void for_neighbours(Shape shape, std::size_t period, std::size_t sample, const Visit& visit) {
   const std::size_t y = sample / shape.row_size();
   const std::size_t x = sample % shape.row_size();
-  for (std::size_t n = 0; n < steps.size(); ++n) {
+  for (std::size_t n = 0; n < neighbour_steps.size(); ++n) {
     // A step off the top or the left wraps round to a huge index.
-    const std::size_t row = y + static_cast<std::size_t>(steps[n].down) * period;
+    const std::size_t row = y + static_cast<std::size_t>(neighbour_steps[n].down) * period;
     const std::size_t column =
-        x + static_cast<std::size_t>(steps[n].across) * period * shape.channels;
+        x + static_cast<std::size_t>(neighbour_steps[n].across) * period * shape.channels;
     if (row < shape.height && column < shape.row_size()) visit(n, row * shape.row_size() + column);
   }
 }
@@ -103,10 +103,10 @@ void BadPixels::apply(std::span<const Patch> patches, const Rows& image,
       *pixel = combine(std::array{pixel[-across], pixel[across], pixel[-down], pixel[down]});
       continue;
     }
-    std::array<T, steps.size()> values = {};
+    std::array<T, neighbour_steps.size()> values = {};
     std::size_t count = 0;
     for (unsigned sources = patch.sources; sources != 0; sources &= sources - 1) {
-      const Step step = steps[static_cast<std::size_t>(std::countr_zero(sources))];
+      const Step step = neighbour_steps[static_cast<std::size_t>(std::countr_zero(sources))];
       values[count++] = pixel[step.down * down + step.across * across];
     }
     *pixel = combine(std::span(values.data(), count));

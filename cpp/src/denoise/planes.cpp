@@ -8,7 +8,7 @@ namespace qishdr::detail {
 namespace {
 
 /// Lines are summed side by side, so that no addition waits for the one before.
-constexpr std::size_t batch = 16;
+constexpr std::size_t line_batch = 16;
 
 /// Filters `count` lines, `apart` from each other, of `size` values that are `stride` apart.
 void mean_along(float* lines, std::size_t count, std::size_t apart, std::size_t size,
@@ -35,10 +35,10 @@ void mean_along(float* lines, std::size_t count, std::size_t apart, std::size_t 
 void box_mean(Planes& planes, std::size_t radius, int threads) {
   const std::size_t width = planes.width;
   for (std::size_t c = 0; c < planes.channels; ++c) {
-    parallel_ranges(planes.height, batch, threads, [&](std::size_t y, std::size_t end) {
+    parallel_ranges(planes.height, line_batch, threads, [&](std::size_t y, std::size_t end) {
       mean_along(planes.row(c, y), end - y, width, width, 1, radius);
     });
-    parallel_ranges(width, batch, threads, [&](std::size_t x, std::size_t end) {
+    parallel_ranges(width, line_batch, threads, [&](std::size_t x, std::size_t end) {
       mean_along(planes.row(c, 0) + x, end - x, 1, planes.height, width, radius);
     });
   }

@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::size_t largest_core = 640;
 /// Every block that covers the core finds all of its matches within this margin.
-constexpr std::size_t margin = search_reach + block_side;
+constexpr std::size_t tile_margin = search_reach + block_side;
 
 /// The part of one side that a tile writes, [begin, end), and that it reads, [first, last).
 struct Span {
@@ -22,7 +22,8 @@ std::vector<Span> split(std::size_t size, bool whole) {
   for (std::size_t i = 0; i < count; ++i) {
     const std::size_t begin = size * i / count;
     const std::size_t end = size * (i + 1) / count;
-    spans.push_back({begin - std::min(begin, margin), begin, end, std::min(end + margin, size)});
+    spans.push_back(
+        {begin - std::min(begin, tile_margin), begin, end, std::min(end + tile_margin, size)});
   }
   return spans;
 }
@@ -62,7 +63,7 @@ void filter_tiles(const Rows& image, Shape shape, bool mosaic, bool whole, int t
   Planes above;
   Planes before;
   for (const Span down : bands) {
-    const std::size_t kept = down.last > down.end ? margin : 0;
+    const std::size_t kept = down.last > down.end ? tile_margin : 0;
     Planes below(kept, width, shape.channels * period * period);
     for (const Span across : split(width, whole)) {
       const Tile tile = {shape,
@@ -78,7 +79,7 @@ void filter_tiles(const Rows& image, Shape shape, bool mosaic, bool whole, int t
       copy(above, 0, tile.left, values, 0, 0, down.begin - down.first, tile.width);
       copy(before, 0, 0, values, 0, 0, tile.height, across.begin - across.first);
       copy(values, down.end - kept - tile.top, 0, below, 0, tile.left, kept, tile.width);
-      before = Planes(tile.height, across.last > across.end ? margin : 0, values.channels);
+      before = Planes(tile.height, across.last > across.end ? tile_margin : 0, values.channels);
       copy(values, 0, across.end - before.width - tile.left, before, 0, 0, tile.height,
            before.width);
 

@@ -9,8 +9,8 @@ namespace {
 /// Nodes lie this many sigmas apart. They lie closer where that would be a large part of the scale
 /// on which the statistics change, and farther where it would be a tiny one.
 constexpr double spacing = 0.55;
-constexpr double widest = 0.15;
-constexpr double narrowest = 0.005;
+constexpr double widest_step = 0.15;
+constexpr double narrowest_step = 0.005;
 constexpr double fewest_smooth_counts = 40;
 constexpr double most_guesses = 1 << 16;
 
@@ -86,7 +86,8 @@ void Likelihood::place_nodes() {
     }
     const double sigma = 1 / std::sqrt(information);
     const double scale = std::min(knee_step, information / std::max(bend, 1e-300));
-    const double step = std::min(std::max(spacing * sigma, narrowest * scale), widest * knee_step);
+    const double step =
+        std::min(std::max(spacing * sigma, narrowest_step * scale), widest_step * knee_step);
     rates_.push_back(rate);
     sigmas_.push_back(sigma);
     parabolic_.push_back(step > 1.05 * spacing * sigma);

@@ -12,7 +12,7 @@ namespace {
 constexpr double most_tabulated_sums = 1 << 16;
 constexpr std::size_t most_marks = 256;
 /// The chances that a normal variable stays within 1, 2 and 3 standard deviations.
-constexpr std::array<double, 3> chances = {0.6827, 0.9545, 0.9973};
+constexpr std::array<double, 3> sigma_chances = {0.6827, 0.9545, 0.9973};
 
 double full_sum(const Likelihood& model, std::size_t m) { return model.schedule()[m].full(); }
 
@@ -33,7 +33,7 @@ Misfit::Misfit(const Sensor& sensor, std::span<const Exposure> schedule, int thr
   parallel_for(marks_.size(), threads, [&](std::size_t n) {
     const double rate = model_.rates()[std::min(n * stride_ + stride_ / 2, model_.nodes() - 1)];
     const auto root = [&](Sums sums) { return root_deviance(sums, model_.peak(sums)); };
-    const std::vector<double> found = Draws(model_, rate).quantiles(root, chances);
+    const std::vector<double> found = Draws(model_, rate).quantiles(root, sigma_chances);
     // Where only one bracket says anything, nearly all draws fit exactly. The floor keeps the
     // scale from magnifying the rest.
     double before = 0;

@@ -1,6 +1,13 @@
 // Plain loops, compiled for each instruction set. Without fused multiplications, all give the same.
 #pragma once
 
+/// Goes before a loop whose arrays do not overlap. Clang tests that when the loop runs.
+#ifdef __clang__
+#define QISHDR_NO_OVERLAP
+#else
+#define QISHDR_NO_OVERLAP _Pragma("GCC ivdep")
+#endif
+
 namespace qishdr::detail {
 
 #ifdef QISHDR_HAS_AVX2

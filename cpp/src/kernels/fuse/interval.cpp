@@ -9,7 +9,7 @@ namespace {
 using Doubles = double __attribute__((vector_size(vector_bytes)));
 using HalfFloats = float __attribute__((vector_size(vector_bytes / 2)));
 
-constexpr std::size_t vectors = likelihood_window / lanes;
+constexpr std::size_t window_vectors = likelihood_window / lanes;
 
 Floats narrowed(Doubles first, Doubles second) {
   const auto low = __builtin_convertvector(first, HalfFloats);
@@ -37,24 +37,25 @@ Floats highest(Floats value) {
 void find_margins(const LikelihoodLookup& table, const IntervalSpan& span, std::size_t i,
                   float* margins) {
   const double* terms = table.terms + span.windows[i];
-  Doubles values[2 * vectors];
-  for (std::size_t v = 0; v < 2 * vectors; ++v) values[v] = load<Doubles>(terms + v * lanes / 2);
+  Doubles values[2 * window_vectors];
+  for (std::size_t v = 0; v < 2 * window_vectors; ++v)
+    values[v] = load<Doubles>(terms + v * lanes / 2);
   for (std::size_t m = 0; m < table.brackets; ++m) {
     terms += table.nodes;
     const double sum = span.sums[m * span.size + i];
-    for (std::size_t v = 0; v < 2 * vectors; ++v) {
+    for (std::size_t v = 0; v < 2 * window_vectors; ++v) {
       values[v] += sum * load<Doubles>(terms + v * lanes / 2);
     }
   }
-  const double middle = values[vectors][0];
-  Floats near[vectors];
+  const double middle = values[window_vectors][0];
+  Floats near[window_vectors];
   Floats top = {};
-  for (std::size_t v = 0; v < vectors; ++v) {
+  for (std::size_t v = 0; v < window_vectors; ++v) {
     near[v] = narrowed(values[2 * v] - middle, values[2 * v + 1] - middle);
     top = max(top, near[v]);
   }
   top = highest(top);
-  for (std::size_t v = 0; v < vectors; ++v) {
+  for (std::size_t v = 0; v < window_vectors; ++v) {
     store(margins + v * lanes,
           near[v] + load<Floats>(table.cuts + span.windows[i] + v * lanes) - top);
   }
@@ -72,7 +73,7 @@ void find_intervals(const LikelihoodLookup& table, const IntervalSpan& span) {
     for (std::size_t n = 0, i = first; n < size; ++n, ++i) {
       const float* margin = margins[n];
       unsigned inside = 0;
-      for (std::size_t v = 0; v < vectors; ++v) {
+      for (std::size_t v = 0; v < window_vectors; ++v) {
         inside |= lane_mask(load<Floats>(margin + v * lanes) >= 0) << (v * lanes);
       }
       const bool reaches_zero = span.windows[i] == 0 && (inside & ends) == 1;

@@ -28,7 +28,7 @@ struct Stencil {
     std::array<const float*, 2 * Lobes> lines = {};
     for (std::size_t i = 0; i < lines.size(); ++i) lines[i] = line_at(first + static_cast<int>(i));
     const auto own = weights;
-#pragma GCC ivdep
+    QISHDR_NO_OVERLAP
     for (std::size_t x = 0; x < size; ++x) {
       float sum = 0;
       for (std::size_t i = 0; i < lines.size(); ++i) sum += own[i] * lines[i][x];

@@ -11,7 +11,7 @@ namespace qishdr::detail {
 namespace {
 
 /// Below this spread, the samples show no more than those of a still camera.
-constexpr float least_spread = 0.3F;
+constexpr float moving_spread = 0.3F;
 /// The user is told if that holds in this share of the image.
 constexpr double least_still = 0.5;
 
@@ -65,7 +65,7 @@ Plane belief_in(const FineGrid& grid, const Plane& spread, const Plane& unresolv
   }
   trust.extend();
   Plane belief = doubled(trust, spread.height(), spread.width());
-  for_pixels([](float& to, float own) { to *= std::clamp(own / least_spread - 1, 0.0F, 1.0F); },
+  for_pixels([](float& to, float own) { to *= std::clamp(own / moving_spread - 1, 0.0F, 1.0F); },
              belief, spread);
   return enlarged(belief, grid.zoom());
 }
@@ -93,7 +93,7 @@ class Enlarger {
 
   /// One channel of a layer that needs no sharpness.
   [[nodiscard]] Plane layer(std::span<const float> image, std::size_t channel) const {
-    const Rows rows("layer", ImageView{image.data()}, colours_.shape);
+    const Rows rows("layer", ImageView<const float>{image.data()}, colours_.shape);
     const std::vector<std::size_t> sources = wanted_.colours_of(channel);
     Plane sum;
     for (const std::size_t colour : sources) {
@@ -182,7 +182,7 @@ std::optional<ExposureConflict> write_fine_result(const Merge& merge, const Fine
     belief = {belief_in(grid, spread.across, merge.unresolved),
               belief_in(grid, spread.down, merge.unresolved)};
     for_pixels([](float& to, float down) { to = larger(to, down); }, spread.across, spread.down);
-    still = share_below(spread.across, 1.5F * least_spread);
+    still = share_below(spread.across, 1.5F * moving_spread);
   }
   const Tones tones = tones_for(small.sigma);
   constexpr float largest = std::numeric_limits<float>::max();

@@ -9,7 +9,7 @@
 namespace qishdr::detail {
 namespace {
 
-constexpr std::array<std::array<int, 2>, 8> neighbours = {
+constexpr std::array<std::array<int, 2>, 8> neighbour_offsets = {
     {{-1, -1}, {-1, 0}, {-1, 1}, {0, -1}, {0, 1}, {1, -1}, {1, 0}, {1, 1}}};
 
 /// A hot pixel lies above its neighbours by this many times their range, and as many standard
@@ -21,10 +21,10 @@ constexpr int rounds = 3;
 /// The neighbours that are within the plane, and are not marked in `fixed`.
 std::uint8_t sources_of(FixedPixel pixel, const Plane& fixed) {
   unsigned sources = 0;
-  for (std::size_t i = 0; i < neighbours.size(); ++i) {
+  for (std::size_t i = 0; i < neighbour_offsets.size(); ++i) {
     // A step off the top or the left wraps round to a huge index.
-    const std::size_t y = pixel.y + static_cast<std::size_t>(neighbours[i][0]);
-    const std::size_t x = pixel.x + static_cast<std::size_t>(neighbours[i][1]);
+    const std::size_t y = pixel.y + static_cast<std::size_t>(neighbour_offsets[i][0]);
+    const std::size_t x = pixel.x + static_cast<std::size_t>(neighbour_offsets[i][1]);
     if (y < fixed.height() && x < fixed.width() && fixed[y][x] == 0) sources |= 1U << i;
   }
   return static_cast<std::uint8_t>(sources);
@@ -33,10 +33,10 @@ std::uint8_t sources_of(FixedPixel pixel, const Plane& fixed) {
 /// Returns how many there are.
 std::size_t values_round(FixedPixel pixel, const Plane& plane, std::array<float, 8>& values) {
   std::size_t count = 0;
-  for (std::size_t i = 0; i < neighbours.size(); ++i) {
+  for (std::size_t i = 0; i < neighbour_offsets.size(); ++i) {
     if ((pixel.sources >> i & 1U) == 0) continue;
-    values[count++] =
-        (plane[pixel.y] + pixel.x)[neighbours[i][0] * plane.stride() + neighbours[i][1]];
+    values[count++] = (plane[pixel.y] +
+                       pixel.x)[neighbour_offsets[i][0] * plane.stride() + neighbour_offsets[i][1]];
   }
   return count;
 }

@@ -25,7 +25,7 @@ constexpr double least_spread = 0.25;
 constexpr std::size_t most_offsets = 128;
 /// Within a longer cycle, the light changes as much as between cycles.
 constexpr std::size_t short_cycle = 16;
-constexpr float unseen = std::numeric_limits<float>::quiet_NaN();
+constexpr float unseen_total = std::numeric_limits<float>::quiet_NaN();
 
 struct Level {
   double mean = 0;
@@ -333,7 +333,7 @@ std::optional<LossWatch> LossWatch::of(const motion::Burst& burst) {
 void LossWatch::see(std::span<const double> totals, std::size_t first, std::size_t step) {
   for (std::size_t n = 0, frame = first; n < totals.size(); ++n, frame += step) {
     if (frame < first_ || !std::isfinite(static_cast<float>(totals[n]))) continue;
-    if (frame - first_ >= totals_.size()) totals_.resize(frame - first_ + 1, unseen);
+    if (frame - first_ >= totals_.size()) totals_.resize(frame - first_ + 1, unseen_total);
     totals_[frame - first_] = static_cast<float>(totals[n]);
   }
 }

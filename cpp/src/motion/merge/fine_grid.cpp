@@ -70,7 +70,7 @@ class FineGrid::Row {
       const auto [own_x, own_y] = own;
       const auto [columns, rows, row_step, side] = std::array{width, height, stride, zoom};
       const float centre = middle;
-#pragma GCC ivdep
+      QISHDR_NO_OVERLAP
       for (int i = 0; i < columns; ++i) {
         // Adding 2 makes the conversion round down wherever the sample is inside.
         const float x = places.x[i] - own_x;
@@ -89,19 +89,19 @@ class FineGrid::Row {
         sources[i] = ((row & inside) * row_step + column - i) & inside;
         cells[i] = (cell_y * side + cell_x) | ~inside;
       }
-#pragma GCC ivdep
+      QISHDR_NO_OVERLAP
       for (int i = 1; i < columns; ++i)
         starts[i] = static_cast<char>((sources[i] != sources[i - 1]) | (cells[i] != cells[i - 1]));
     });
   }
 
-  void add_span(const Bundle& bundle, const float* trust, std::size_t colour, std::size_t y,
+  void add_span(const Bundle& bundle, const float* row_trust, std::size_t colour, std::size_t y,
                 std::size_t first, std::size_t size) {
     const Colours& colours = reader_.colours();
     Cells& cells =
         grid_.cells_[grid_.wanted_.channel_of(colour) * grid_.zoom_ * grid_.zoom_ + cells_[first]];
     const std::ptrdiff_t source = sources_[first] + static_cast<std::ptrdiff_t>(first);
-    const float* weights = trust + first;
+    const float* weights = row_trust + first;
     vectorised([&] {
       if (!grid_.usable_.empty()) {
         for_row(

@@ -7,14 +7,14 @@ namespace qishdr::detail {
 namespace {
 
 /// The frames that are searched, in each half of the burst.
-constexpr std::size_t sample_frames = 256;
+constexpr std::size_t searched_frames = 256;
 
 /// Two samples of the time in which the longest exposure was taken, since it shows the most.
 std::array<FrameRange, 2> samples_of(const Timeline& timeline) {
   FrameRange all = {0, timeline.size()};
   while (timeline.exposure_of(all.first) != 0) ++all.first;
   while (timeline.exposure_of(all.end - 1) != 0) --all.end;
-  const std::size_t size = std::min(all.size() / 2, sample_frames);
+  const std::size_t size = std::min(all.size() / 2, searched_frames);
   const std::size_t gap = (all.size() - 2 * size) / 4;
   return {{{all.first + gap, all.first + gap + size}, {all.end - gap - size, all.end - gap}}};
 }

@@ -14,7 +14,8 @@ namespace {
 constexpr std::size_t band_rows = 16;
 
 /// The planes that grow in proportion to the weights.
-constexpr std::array weighted = {&Merge::counts, &Merge::sums, &Merge::gains, &Merge::dark_noise};
+constexpr std::array weighted_planes = {&Merge::counts, &Merge::sums, &Merge::gains,
+                                        &Merge::dark_noise};
 
 /// The cubic makes up for the blur within a bundle, and for the flow's own noise.
 float sharpness_for(float blur) {
@@ -126,7 +127,7 @@ void Merge::add(const Merge& other, const Flow& flow, const Followers& followers
     for (std::size_t y = begin; y < end; ++y) {
       doubled_row(trust, y, doubled.data());
       planes.clear();
-      for (const auto group : weighted) {
+      for (const auto group : weighted_planes) {
         for (std::size_t i = 0; i < (other.*group).size(); ++i) {
           planes.push_back({(other.*group)[i][0], (this->*group)[i][y], 1});
         }

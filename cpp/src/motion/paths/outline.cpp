@@ -11,7 +11,7 @@ namespace {
 /// move to the weaker side.
 constexpr float most_gain = 10;
 /// What a sprite's picture gains by fitting its own noise.
-constexpr float by_chance = 0.25F;
+constexpr float noise_gain = 0.25F;
 /// How far a gain of 1 moves the cover, and how strongly a pixel follows those round it.
 constexpr float per_gain = 0.125F;
 constexpr float cohesion = 2;
@@ -23,7 +23,7 @@ constexpr float cohesion = 2;
 Plane outline(Plane gains) {
   for_pixels(
       [](float& value) {
-        value -= by_chance;
+        value -= noise_gain;
         value = per_gain * value / std::sqrt(1 + value * value / (most_gain * most_gain));
       },
       gains);

@@ -17,7 +17,7 @@
 namespace qishdr::detail {
 namespace {
 
-constexpr std::size_t fewest_slices = 15;
+constexpr std::size_t fewest_usual_slices = 15;
 constexpr std::size_t fewest_long_slices = 10;
 /// A camera that goes so many coarse pixels out of its way within five slices is shaky.
 constexpr float most_detour = 2;
@@ -237,11 +237,11 @@ class Aligner {
 }  // namespace
 
 std::size_t slice_length(std::size_t image_frames) {
-  return std::clamp<std::size_t>(image_frames / fewest_slices, 1, usual_slice);
+  return std::clamp<std::size_t>(image_frames / fewest_usual_slices, 1, usual_slice);
 }
 
 std::size_t longest_slice_length(std::size_t image_frames) {
-  return image_frames < fewest_slices * usual_slice ? 0 : image_frames / fewest_long_slices;
+  return image_frames < fewest_usual_slices * usual_slice ? 0 : image_frames / fewest_long_slices;
 }
 
 Alignment align_by_flow(Footage& footage, const AlignmentPlan& plan,

@@ -11,8 +11,8 @@ namespace qishdr::detail {
 namespace {
 
 /// A cell between four nodes is judged with this many pixels round it.
-constexpr std::size_t border = 2;
-constexpr std::size_t side = node_spacing + 2 * border;
+constexpr std::size_t cell_border = 2;
+constexpr std::size_t side = node_spacing + 2 * cell_border;
 /// Mean squared distances between two nodes' paths: below which they move as one, and above which
 /// there may be a rim between them.
 constexpr float alike = 0.15F;
@@ -42,7 +42,8 @@ class Cell {
       const std::size_t y = corner_.row * node_spacing + i / node_spacing;
       const std::size_t x = corner_.column * node_spacing + i % node_spacing;
       if (y >= image.height() || x >= image.width()) continue;
-      const std::size_t centre = (i / node_spacing + border) * side + i % node_spacing + border;
+      const std::size_t centre =
+          (i / node_spacing + cell_border) * side + i % node_spacing + cell_border;
       std::size_t best = 0;
       float lowest = pooled(costs[0], centre) - following_gain;
       for (std::size_t n = 1; n < costs.size(); ++n) {
@@ -110,7 +111,7 @@ class Cell {
     const Shift middle = {static_cast<float>(corner_.column) + 0.5F,
                           static_cast<float>(corner_.row) + 0.5F};
     const auto first = [](std::size_t corner) {
-      return static_cast<std::ptrdiff_t>(corner * node_spacing) - std::ptrdiff_t{border};
+      return static_cast<std::ptrdiff_t>(corner * node_spacing) - std::ptrdiff_t{cell_border};
     };
     Costs costs = {};
     for (const auto [slice, expected] : slices_) {
