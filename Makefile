@@ -12,6 +12,7 @@ demo: .venv/.installed
 	.venv/bin/qishdr demo
 
 test: .venv/.extra-test
+	$(PIP) --requirement tests/readers.txt
 	-$(PIP) --only-binary :all: $$(grep photoncube bench/peers.txt)
 	.venv/bin/cmake --build build/python
 	.venv/bin/ctest --test-dir build/python --output-on-failure

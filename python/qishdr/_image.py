@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import _calibration, _core
 from ._colour import balance, matrices, mosaics, tonemap
 from ._files.deflate import Compression
-from ._files.images import write_layers
+from ._files.images import PICTURES, write_layers
 from ._fusion import intervals
 from ._fusion.recipe import Recipe
 from ._sensor import stated
@@ -187,15 +187,16 @@ class HDRImage:
     ) -> None:
         """Write the image in the format that the suffix names, whole or not at all.
 
-        ``.exr``, ``.tif`` and ``.npy`` hold `flux` as 32-bit floats, ``.hdr`` is Radiance, and
-        ``.png`` is `preview` with this `tone_map`. `layers` adds `sigma`, `snr` and `saturated`
+        ``.exr``, ``.tif`` and ``.npy`` hold `flux` as 32-bit floats, and ``.hdr`` is Radiance.
+        ``.png`` is `preview` with this `tone_map`, and ``.jpg`` is the same as Ultra HDR, with
+        brighter highlights on an HDR screen. `layers` adds `sigma`, `snr` and `saturated`
         to an EXR file, and the `coverage` of an aligned image. `interval`, a level such as 0.95,
         adds the bounds `low` and `high`, and `misfit`.
 
         `compression` is "none", "fast" or "small", and all are lossless. By default a PNG file
         is "fast", and the files of floats are not compressed.
         """
-        flux = self._shown() if Path(path).suffix.lower() == ".png" else self.flux
+        flux = self._shown() if Path(path).suffix.lower() in PICTURES else self.flux
         facts = self._facts()
         if interval is not None:
             facts["interval"] = interval = intervals.checked_level("interval", interval)

@@ -82,7 +82,7 @@ def test_a_bug_fails_one_capture(batch, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--at 3", "--suffix jpg", "--suffix png --layers", "--suffix npy --compression small"]
+    "flags", ["--at 3", "--suffix gif", "--suffix png --layers", "--suffix npy --compression small"]
 )
 def test_bad_options_are_reported_once(batch, flags):
     (line,) = batch(f"a b {flags}", status=1)

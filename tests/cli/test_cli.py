@@ -69,7 +69,7 @@ def test_warnings_are_one_plain_line(stacks, capsys):
         ("a.npy --exposures -1ms", "exposure must be.*-0.001"),
         ("a_packed.npy --exposures 1 --packed --bits 3", "packed frames are 1-bit"),
         ("a.npy --exposures 1 --bin 21", "--bin"),
-        ("a.npy --exposures 1 -o o.jpg", "must end in"),
+        ("a.npy --exposures 1 -o o.gif", "must end in"),
         ("a.npy --exposures 0", "exposure must be"),
         ("a.npy --exposures nan", "cannot read the exposure 'nan'"),
         ("a.npy --exposures 1 --read-noise 200", "read_noise"),

@@ -92,7 +92,7 @@ def test_summed_mosaics_take_the_flags_of_fuse():
     flags = "--no-align --bin 2 --bayer RGGB --white-balance grey -o f.tif -o film -o f.mp4"
     assert video(flags) == 0
     assert sequence().shape == (5, 14, 22, 3)
-    np.testing.assert_array_equal(tifffile.imread("f.tif"), sequence())
+    np.testing.assert_array_equal(tifffile.imread("f.tif"), np.moveaxis(sequence(), -1, 1))
 
 
 def test_an_mp4_is_ordinary_h264_of_the_pictures():

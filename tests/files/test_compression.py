@@ -64,7 +64,8 @@ class TestOtherReaders:
     def test_tiff(self, tmp_path, shape, compression):
         flux, path = image_of(shape).flux, tmp_path / "a.tif"
         write_image(path, flux, compression=compression)
-        np.testing.assert_array_equal(imagecodecs.tiff_decode(path.read_bytes()), flux)
+        pages = imagecodecs.tiff_decode(path.read_bytes(), index=None)
+        np.testing.assert_array_equal(np.moveaxis(pages, 0, -1) if flux.ndim == 3 else pages, flux)
         np.testing.assert_array_equal(read_image(path), flux)
 
     def test_bracket(self, tmp_path, shape, compression):

@@ -282,3 +282,20 @@ def test_tiff_masks_and_thumbnails():
 def test_tiffs_that_are_not_one_image_of_light(options, message):
     with pytest.raises(ValueError, match=f"a.tif: .*{message}"):
         tiff(np.ones((5, 6, 4), np.uint16), **options)
+
+
+@pytest.mark.parametrize("writing", [{"metadata": None}, {}, {"imagej": True}, {"truncate": True}])
+def test_a_cut_tiff_is_refused_whatever_tifffile_logs(writing, caplog):
+    caplog.set_level("CRITICAL", "tifffile")
+    tifffile.imwrite("a.tif", np.ones((5, 6, 7), "f4"), **writing)
+    data = Path("a.tif").read_bytes()
+    for size in range(8, len(data), 23):
+        Path("a.tif").write_bytes(data[:size])
+        with pytest.raises(ValueError, match=r"a\.tif"):
+            read_image("a.tif")
+
+
+def test_a_composite_of_imagej_is_one_image():
+    planes = np.moveaxis(RGB, -1, 0)
+    tifffile.imwrite("a.tif", planes, imagej=True, metadata={"axes": "CYX", "mode": "composite"})
+    np.testing.assert_array_equal(read_image("a.tif"), RGB)

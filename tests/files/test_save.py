@@ -47,7 +47,7 @@ def test_previews_of_ramps_and_constant_images():
 @pytest.mark.parametrize(
     ("name", "channels", "error", "message"),
     [
-        ("a.jpg", 1, ValueError, r"\.exr"),
+        ("a.gif", 1, ValueError, r"\.exr"),
         ("a.exr", 2, ValueError, "1 or 3 channels"),
         ("missing/a.exr", 1, FileNotFoundError, "no folder"),
     ],

@@ -1,18 +1,16 @@
 """Writing images of flux, by their suffix."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _core
 from .._colour import tonemap
 from .._system import reserve
 from .._validation import checks
-from . import deflate, exr_writer, png_writer
+from . import deflate, exr_writer, png_writer, tiff_writer, ultra_hdr
 from .atomic import check_writable, replacing
 from .deflate import Compression
 
@@ -26,7 +24,12 @@ _FORMATS: dict[str, tuple[Compression, ...]] = {
     ".hdr": ("fast",),
     ".npy": ("none",),
     ".png": ("fast", "none", "small"),
+    ".jpg": ("fast",),
+    ".jpeg": ("fast",),
 }
+_JPEG = (".jpg", ".jpeg")
+#: Those that hold a tone-mapped picture, and not the flux.
+PICTURES = (".png", *_JPEG)
 
 
 def write_layers(
@@ -57,6 +60,8 @@ def write_layers(
             exr_writer.write(file, image, layers, facts, compression, threads, check)
         elif suffix == ".png":
             png_writer.write(file, tonemap.picture(image, tone_map, threads), compression, threads)
+        elif suffix in _JPEG:
+            file.write(ultra_hdr.encode(tonemap.picture(image, tone_map, threads)))
         elif suffix == ".hdr":
             from . import radiance
 
@@ -64,9 +69,11 @@ def write_layers(
         elif suffix == ".npy":
             header = np.lib.format.header_data_from_array_1_0(image)
             np.lib.format.write_array_header_1_0(file, header)
-            _write_samples(file, image)
+            # NumPy would write the samples with `tofile`, which can miss a full disk.
+            reserve(file, image.nbytes)
+            file.write(image.data)
         else:
-            _write_tiff(file, image, facts, compression, threads)
+            tiff_writer.write_image(file, image, facts, compression, threads)
 
 
 def _check_range(path: Path, flux: NDArray[Any]) -> None:
@@ -94,6 +101,8 @@ def check_output(
         raise ValueError(
             f"cannot write {path}: it takes 1 or 3 channels, but there are {shape[2]}; use .tif"
         )
+    if suffix in _JPEG:
+        ultra_hdr.check(path, shape)
     if compression is not None:
         checks.choice("compression", compression, *COMPRESSIONS)
         offered = _FORMATS[suffix]
@@ -103,43 +112,3 @@ def check_output(
                 f"{offered[0]!r}, not {compression!r}"
             )
     check_writable(path)
-
-
-def _write_samples(file: BinaryIO, flux: NDArray[np.float32]) -> None:
-    """NumPy and tifffile would write them with `tofile`, which can miss a full disk."""
-    reserve(file, flux.nbytes)
-    file.write(flux.data)
-
-
-def _write_tiff(
-    file: BinaryIO,
-    flux: NDArray[np.float32],
-    metadata: Mapping[str, object],
-    compression: Compression,
-    threads: int,
-) -> None:
-    import tifffile
-
-    options: dict[str, Any] = {
-        "photometric": "rgb" if flux.shape[2:] == (3,) else "minisblack",
-        "planarconfig": "contig" if flux.ndim == 3 else None,
-        "description": json.dumps(metadata),
-        "metadata": None,
-    }
-    if compression == "none":
-        samples = tifffile.imwrite(
-            file, shape=flux.shape, dtype=flux.dtype, returnoffset=True, **options
-        )
-        assert samples is not None
-        file.seek(samples[0])
-        _write_samples(file, flux)
-    else:
-        tifffile.imwrite(
-            file,
-            flux,
-            compression="zlib",
-            predictor=True,
-            compressionargs={"level": 1 if compression == "fast" else 6},
-            maxworkers=threads or _core.default_threads(),
-            **options,
-        )

@@ -1,6 +1,8 @@
 """The one image of a TIFF file."""
 
 import itertools
+import json
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +20,9 @@ _JPEG = (6, 7)
 
 def decode(file: Any, warn: Callable[[str], None]) -> NDArray[Any]:
     """`file` is an open `tifffile.TiffFile`."""
+    if _has_a_page_a_channel(file):
+        checks.plausible_size(file.series[0].shape)
+        return np.moveaxis(file.series[0].asarray(), 0, -1)
     page = _only_page(file)
     checks.plausible_size(page.shape)
     colours = getattr(page.photometric, "name", page.photometric)
@@ -35,12 +40,32 @@ def decode(file: Any, warn: Callable[[str], None]) -> NDArray[Any]:
     return image
 
 
+def _has_a_page_a_channel(file: Any) -> bool:
+    """tifffile calls any lone axis of an ImageJ file channels, so such a file must say more."""
+    first = file.pages.first
+    if not first.is_shaped and (file.imagej_metadata or {}).get("mode") != "composite":
+        return False
+    series = file.series
+    return len(series) == 1 and series[0].axes == "CYX" and series[0].size == _stated_size(file)
+
+
+def _stated_size(file: Any) -> int:
+    """ImageJ and tifffile can write many images with only the first directory."""
+    first = file.pages.first
+    try:
+        if first.is_shaped:
+            return math.prod(map(int, json.loads(first.shaped_description)["shape"]))
+        return int((file.imagej_metadata or {}).get("images", 1) * first.size)
+    except (ValueError, TypeError, KeyError):
+        return int(file.series[0].size)
+
+
 def _only_page(file: Any) -> Any:
     pages = (entry.aspage() for entry in file.pages)
     full = list(itertools.islice((p for p in pages if not (p.is_reduced or p.is_mask)), 2))
     page = full[0] if full else file.pages.first
-    # ImageJ and tifffile can write many images with only the first directory.
-    holds_more = (page.is_imagej or page.is_shaped) and file.series[0].size > page.size
+    images, rest = divmod(_stated_size(file), max(page.size, 1))
+    holds_more = (page.is_imagej or page.is_shaped) and images > 1 and not rest
     if len(full) > 1 or page.imagedepth > 1 or holds_more:
         raise ValueError("it is a stack of images, not one")
     return page

@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._validation.extras import optional
+from . import tiff_writer
 from .atomic import replacing, replacing_folder
 from .images import UNITS
 
@@ -18,6 +20,10 @@ from .images import UNITS
 Sink = Callable[[Mapping[str, NDArray[Any]]], None]
 #: The format version. A volume that states none is of version 1.
 _FORMAT = {"qishdr_video": 1}
+#: In version 1, a TIFF file had a pixel's channels side by side.
+_PAGED_FORMAT = {"qishdr_video": 2}
+#: OME-Zarr wants channels before rows, so this array repeats a flux that has channels.
+_PLANES = "planes"
 
 
 class Layout(NamedTuple):
@@ -37,6 +43,14 @@ class Layout(NamedTuple):
     @property
     def axes(self) -> tuple[str, ...]:
         return ("time", "y", "x", "channel")[: 1 + len(self.shape)]
+
+    @property
+    def step(self) -> float | None:
+        """The time from one image to the next, unless they are too uneven to have one."""
+        if len(self.time) < 2:
+            return None
+        even, step = np.linspace(self.time[0], self.time[-1], len(self.time), retstep=True)
+        return float(step) if np.abs(self.time - even).max() < step / 2 else None
 
 
 def _type_of(layer: str) -> np.dtype[Any]:
@@ -66,27 +80,62 @@ def zarr_volume(path: Path, layout: Layout) -> Iterator[Sink]:
                 dimension_names=["time"],
                 attributes={"units": unit},
             )[:] = values
-        arrays = {
-            name: group.create_array(
+
+        def create(name: str, shape: tuple[int, ...], axes: tuple[str, ...]) -> Any:
+            return group.create_array(
                 name,
-                shape=layout.volume_shape,
-                chunks=(1, *layout.shape),
+                shape=(len(layout.at), *shape),
+                chunks=(1, *shape),
                 dtype=_type_of(name),
                 compressors=None,
-                dimension_names=layout.axes,
+                dimension_names=axes,
+                attributes={"units": UNITS} if name in ("flux", _PLANES) else {},
                 config={"write_empty_chunks": True},
             )
-            for name in layout.layers
-        }
-        arrays["flux"].attrs["units"] = UNITS
-        numbers = iter(range(len(layout.at)))
+
+        arrays = {name: create(name, layout.shape, layout.axes) for name in layout.layers}
+        if channels := layout.shape[2:]:
+            shape = (*channels, *layout.shape[:2])
+            arrays[_PLANES] = create(_PLANES, shape, ("time", "channel", "y", "x"))
+        peaks: list[float] = []
 
         def write(layers: Mapping[str, NDArray[Any]]) -> None:
-            n = next(numbers)
+            layers = {**layers, _PLANES: tiff_writer.planes(layers["flux"])}
             for name, array in arrays.items():
-                array[n] = layers[name]
+                array[len(peaks)] = layers[name]
+            peaks.append(float(layers["flux"].max()) if channels else 0)
 
         yield write
+        group.attrs["ome"] = _ome_image(layout, max(peaks, default=0))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            zarr.consolidate_metadata(str(folder))
+
+
+def _ome_image(layout: Layout, peak: float) -> dict[str, Any]:
+    """What OME-Zarr 0.5 viewers look for."""
+    step, channels = layout.step, layout.shape[2:]
+    unit = {"unit": "second"} if step and layout.time_unit == "seconds" else {}
+    axes = [{"name": "time", "type": "time", **unit}]
+    axes += [{"name": "channel", "type": "channel"} for _ in channels]
+    axes += [{"name": name, "type": "space"} for name in "yx"]
+    others = len(axes) - 1
+    start = float(layout.time[0]) if step else 0.0
+    placing = [
+        {"type": "scale", "scale": [step or 1.0] + [1.0] * others},
+        {"type": "translation", "translation": [start] + [0.0] * others},
+    ]
+    level = {"path": _PLANES if channels else "flux", "coordinateTransformations": placing}
+    image = {"version": "0.5", "multiscales": [{"name": "flux", "axes": axes, "datasets": [level]}]}
+    if channels != (3,):
+        return image
+    window = {"min": 0, "start": 0, "end": max(peak, 1), "max": max(peak, 1)}
+    colours = {"red": "FF0000", "green": "00FF00", "blue": "0000FF"}
+    shown = [
+        {"label": name, "color": code, "window": window, "active": True}
+        for name, code in colours.items()
+    ]
+    return image | {"omero": {"channels": shown}}
 
 
 class _PatientFile(io.FileIO):
@@ -121,17 +170,23 @@ def hdf5_volume(path: Path, layout: Layout) -> Iterator[Sink]:
         offsets = {}
         with _PatientFile(temporary, "r+") as raw, h5py.File(raw, "w") as file:
             for key, value in {**_FORMAT, **layout.facts}.items():
-                file.attrs[key] = value if isinstance(value, str | int) else json.dumps(value)
+                plain = int(value) if isinstance(value, bool) else value  # netCDF has no bool.
+                file.attrs[key] = plain if isinstance(plain, str | int) else json.dumps(plain)
             for name, values, unit in _coordinates(layout):
                 file.create_dataset(name, data=values).attrs["units"] = unit
-            file["time"].make_scale("time")
+            # xarray needs a scale for every axis.
+            for axis, length in zip(layout.axes[1:], layout.shape, strict=True):
+                file[axis] = np.arange(length)
+            for axis in layout.axes:
+                file[axis].make_scale(axis)
+            file["at"].dims[0].attach_scale(file["time"])
             for name in layout.layers:
                 creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 data = file.create_dataset(name, layout.volume_shape, _type_of(name), dcpl=creation)
-                for dimension, label in zip(data.dims, layout.axes, strict=True):
-                    dimension.label = label
-                data.dims[0].attach_scale(file["time"])
+                for dimension, axis in zip(data.dims, layout.axes, strict=True):
+                    dimension.label = axis
+                    dimension.attach_scale(file[axis])
                 offsets[name] = data.id.get_offset()
             file["flux"].attrs["units"] = UNITS
         if raw.error:
@@ -142,24 +197,15 @@ def hdf5_volume(path: Path, layout: Layout) -> Iterator[Sink]:
 
 @contextmanager
 def tiff_volume(path: Path, layout: Layout) -> Iterator[Sink]:
-    import tifffile
-
     times = {name: values.tolist() for name, values, _ in _coordinates(layout)}
-    facts = {**_FORMAT, "units": UNITS, **layout.facts, **times, "time_unit": layout.time_unit}
-    has_samples = len(layout.shape) == 3
+    version = _PAGED_FORMAT if layout.shape[2:] > (1,) else _FORMAT
+    facts = {**version, "units": UNITS, **layout.facts, **times, "time_unit": layout.time_unit}
     with replacing(path) as temporary:
-        samples = tifffile.imwrite(
-            temporary,
-            shape=layout.volume_shape,
-            dtype="<f4",
-            photometric="rgb" if layout.shape[2:] == (3,) else "minisblack",
-            planarconfig="contig" if has_samples and layout.shape[2] > 1 else None,
-            metadata={"axes": "TYX" + "S" * has_samples, **facts},
-            returnoffset=True,
+        start = tiff_writer.lay_out_video(
+            temporary, layout.volume_shape, facts, layout.step, layout.time_unit
         )
-        assert samples is not None
-        with _filling(temporary, {"flux": samples[0]}) as write:
-            yield write
+        with _filling(temporary, {"flux": start}) as write:
+            yield lambda layers: write({"flux": tiff_writer.planes(layers["flux"])})
 
 
 def _coordinates(layout: Layout) -> list[tuple[str, NDArray[Any], str]]:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--suffix",
         type=lambda word: word.lower().removeprefix("."),
         action="append",
-        help="exr, tif, hdr, npy or png; may be repeated (default: exr)",
+        help="exr, tif, hdr, npy, png or jpg; may be repeated (default: exr)",
     )
     add("--skip-done", action="store_true", help="skip captures whose images are up to date")
     add("--json", action="store_true", default=True, help="implied")
@@ -73,7 +73,7 @@ def _prepare(arguments: argparse.Namespace, suffixes: list[str]) -> None:
         raise OSError(f"cannot make the folder {folder}: {error.strerror}") from error
     examples = [folder / f"*{suffix}" for suffix in suffixes]
     for example, options in _fuse.save_options(examples, arguments).items():
-        check_output(example, (1, 1), **options)
+        check_output(example, (64, 64), **options)
 
 
 def _fuse_one(

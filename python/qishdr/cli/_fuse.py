@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         action="append",
         required=True,
-        help="an .exr, .tif, .hdr, .npy or .png file; may be repeated",
+        help="an .exr, .tif, .hdr, .npy, .png or .jpg file; may be repeated",
     )
     add("--json", action="store_true", help="print the summary, warnings and any error as JSON")
     add_options(parser)
@@ -86,7 +86,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         default="log",
         help="for 8-bit pictures (default: log)",
     )
-    add("--compression", choices=COMPRESSIONS, help="always lossless (default: by the format)")
+    add("--compression", choices=COMPRESSIONS, help="lossless (default: by the format)")
     add("--bin", type=int, default=1, metavar="N", help="sum blocks of N x N pixels first")
     add(
         "--method",
@@ -152,9 +152,12 @@ def fuse_to(
     """Fuse one capture, write its images, and return the facts to report."""
     colour, options = _colour.wanted(opened, arguments), checked_options(opened, arguments)
     saves = save_options(outputs, arguments)
+    shape = opened.sources[0].shape
+    sides = (side * (arguments.scale or 1) // arguments.bin for side in shape[:2])
+    shape = (*sides, *shape[2:])
     for output, how in saves.items():
         _arguments.protect_inputs(output, _inputs.files(opened))
-        check_output(output, opened.sources[0].shape, **how)
+        check_output(output, shape, **how)
 
     hdr = (_aligned if arguments.motion else _summed)(opened, arguments, options)
     if colour is not None:

@@ -46,7 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="see below; may be repeated",
     )
-    add("--fps", type=float, default=30, help="images a second in an MP4 file (default: 30)")
+    add(
+        "--fps",
+        type=_rate,
+        default=30,
+        help="images a second in an MP4 file, such as 25 or 30000/1001 (default: 30)",
+    )
     existing = parser.add_mutually_exclusive_group().add_argument
     existing("--resume", action="store_true", help="go on from the EXR files that are finished")
     existing(
@@ -59,6 +64,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _arguments.add_sensor(parser)
     _arguments.add_reader(parser)
     parser.set_defaults(motion=True, at=None, interleaves=True)
+
+
+def _rate(word: str) -> float:
+    images, is_ratio, seconds = word.partition("/")
+    try:
+        return float(images) / (float(seconds) if is_ratio else 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(
+            f"{word!r} is not a rate such as 25 or 30000/1001"
+        ) from None
 
 
 def run(arguments: argparse.Namespace) -> None:

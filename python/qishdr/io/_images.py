@@ -68,7 +68,7 @@ def as_float32(image: NDArray[Any]) -> NDArray[np.float32]:
 def _decode_tiff(path: Path, warn: Callable[[str], None]) -> NDArray[Any]:
     from ._formats import tiff
 
-    with tiff.opened(path) as file:
+    with tiff.checked(path) as file:
         return tiff_image.decode(file, warn)
 
 

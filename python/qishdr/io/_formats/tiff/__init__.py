@@ -16,11 +16,11 @@ from ..names import OME_COMPANION_SUFFIX
 from . import micro_manager, ndtiff, ome, standalone, storage
 from .directories import open_file
 from .grid import Grid
-from .library import opened
+from .library import checked
 from .pages import DECODED, IMAGE, read_head, read_pages
 from .sets import FileSet, Request
 
-__all__ = ["describe", "opened"]
+__all__ = ["checked", "describe"]
 
 
 def describe(paths: Sequence[Path], options: Options) -> list[Contents]:

@@ -1,6 +1,8 @@
 """tifffile, which decodes the pages that are not plain rows of samples."""
 
+import itertools
 import logging
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,22 +12,22 @@ from typing import Any
 from numpy.typing import NDArray
 
 from . import fax
+from .directories import BYTE_COUNTS, OFFSETS, DamageError, open_file
 
 _FILTERS = threading.Lock()
+#: A longer stack need not be parsed to be refused as an image.
+_MOST_CHECKED = 64
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """tifffile logs damage and goes on with fewer frames; here that is an error."""
+    """Its log of damage is silenced. Callers look for damage themselves, as a log can be off."""
     import tifffile
 
-    thread, damage = threading.get_ident(), []
+    thread = threading.get_ident()
 
     def keep(record: logging.LogRecord) -> bool:
-        if record.thread != thread or record.levelno < logging.ERROR:
-            return True
-        damage.append(record.getMessage())
-        return False
+        return record.thread != thread or record.levelno < logging.ERROR
 
     logger = logging.getLogger("tifffile")
     # A new list, because other threads may be running through the old one.
@@ -37,8 +39,25 @@ def opened(path: Path) -> Iterator[Any]:
     finally:
         with _FILTERS:
             logger.filters = [other for other in logger.filters if other is not keep]
-    if damage:
-        raise ValueError(f"it is cut off or damaged ({damage[0]})")
+
+
+@contextmanager
+def checked(path: Path) -> Iterator[Any]:
+    """As `opened`, but refuses the damage that tifffile would pass over."""
+    with open_file(path) as own:
+        counts = {at: len(entries) // own.entry.itemsize for at, entries in own.chain()}
+    with opened(path) as file:
+        if len(file.pages) != len(counts):
+            raise DamageError(f"only {len(file.pages):,} of its {len(counts):,} pages can be read")
+        for entry in itertools.islice(file.pages, _MOST_CHECKED):
+            page = entry.aspage()
+            if len(page.tags) < counts.get(page.offset, 0):
+                raise DamageError(f"a tag of page {page.index} cannot be read")
+            strips = math.prod(page.chunked)
+            for codes in (OFFSETS, BYTE_COUNTS):
+                if not any(page.tags[c].count == strips for c in codes if c in page.tags):
+                    raise DamageError(f"a page does not list its {strips:,} strips or tiles")
+        yield file
 
 
 def decode(file: Any, directory: int) -> NDArray[Any]:

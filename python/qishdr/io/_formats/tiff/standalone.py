@@ -4,10 +4,12 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...._files.images import UNITS
 from . import scanimage
 from .directories import DamageError, File
 from .grid import Grid, by_shape, checked_axes, in_file_order
@@ -50,6 +52,8 @@ def _images_after(file: File, pages: Images) -> int:
 
 
 def _noted_grids(file: File, head: Head, pages: Pages) -> list[Grid]:
+    if head.imagej and UNITS.encode() in head.notes:  # Our own files have a page for each colour.
+        return [_with_colours(grid) for grid in _imagej(file, head.imagej, pages.images)]
     if head.is_shaped:
         return _shaped(file, pages)
     if head.imagej:
@@ -60,6 +64,11 @@ def _noted_grids(file: File, head: Head, pages: Pages) -> list[Grid]:
     if head.writer.is_tifffile and any(one.is_planar for one in layouts(pages.images)):
         return [grid.with_findings(_PLANAR_FINDING) for grid in found]
     return found
+
+
+def _with_colours(grid: Grid) -> Grid:
+    axes = {"colour" if name == "channel" else name: size for name, size in grid.axes.items()}
+    return replace(grid, axes=axes)
 
 
 def _continued(file: File, axes: Mapping[str, int], pages: Images) -> Grid:
