@@ -125,8 +125,85 @@ def test_more_axes():
     write("a.fits", fits.PrimaryHDU(np.moveaxis(WIDE, 0, 2)))
     expect(WIDE, "a.fits", frame_axis=2)
     write("a.fits", fits.PrimaryHDU(WIDE[:3], fits.Header({"CTYPE3": "RGB"})))
-    with pytest.warns(UserWarning, match="3 channels are read as frames"):
-        read_bracket("a.fits", "1ms")
+    expect(np.moveaxis(WIDE[:3], 0, -1)[None], "a.fits")
+    expect(WIDE[1:2], "a.fits", select={"channel": 1})
+
+
+def test_three_planes_may_be_colours():
+    Path("lights").mkdir()
+    planes = WIDE[:6].reshape(2, 3, 10, 21)
+    for n, one in enumerate(planes):
+        write(f"lights/{n}.fit", fits.PrimaryHDU(one))
+    with pytest.warns(UserWarning, match="--format fits-rgb"):
+        assert read_bracket("lights", 1).frames == 6
+    expect(WIDE[:6], "lights", frame_axis=0)
+    expect(np.moveaxis(planes, 1, -1), "lights", format="fits-rgb")
+    for units in ([fits.PrimaryHDU(planes)], [fits.PrimaryHDU(), *extensions(planes)]):
+        write("a.fits", *units)
+        expect(np.moveaxis(planes, 1, -1), "a.fits", format="fits-rgb")
+
+
+@pytest.mark.parametrize(
+    ("keys", "height", "pattern"),
+    [
+        ({}, 10, "RGGB"),
+        ({"ROWORDER": "TOP-DOWN", "XBAYROFF": 1}, 10, "GRBG"),
+        ({"YBAYROFF": 1.0}, 10, "GBRG"),
+        ({"XBAYROFF": 3, "YBAYROFF": -1}, 10, "BGGR"),
+        ({"ROWORDER": "BOTTOM-UP"}, 9, "RGGB"),
+        ({"BAYERPAT": "NONE"}, 10, None),
+    ],
+)
+def test_a_stated_bayer_pattern(keys, height, pattern):
+    header = fits.Header({"BAYERPAT": "RGGB"} | keys)
+    write("a.fits", fits.PrimaryHDU(WIDE[:, :height], header))
+    write("b.fits", fits.PrimaryHDU(None, header), *extensions(WIDE[:, :height]))
+    assert read_bracket("a.fits", 1).bayer == read_burst("b.fits", 1).bayer == pattern
+
+
+def test_doubtful_bayer_patterns():
+    def stating(name, **keys):
+        write(name, fits.PrimaryHDU(WIDE[0], fits.Header(keys)))
+
+    stating("a.fits", BAYERPAT="RGGB", ROWORDER="BOTTOM-UP")
+    with pytest.warns(UserWarning, match="some programs mean RGGB"):
+        assert read_bracket("a.fits", 1).bayer == "GBRG"
+    assert read_bracket("a.fits", 1, bayer="gbrg", crop=(0, 1, 4, 4)).bayer == "BGGR"
+    stating("a.fits", BAYERPAT="CYGM")
+    with pytest.warns(UserWarning, match="read as grey"):
+        assert read_bracket("a.fits", 1).bayer is None
+    stating("a.fits", BAYERPAT="RGGB")
+    with pytest.warns(UserWarning, match="states the Bayer pattern RGGB"):
+        assert read_bracket("a.fits", 1, bayer="BGGR").bayer == "BGGR"
+    stating("b.fits", BAYERPAT="BGGR")
+    refuse(r"b\.fits: it states bayer = BGGR", "*.fits")
+
+
+def test_unsigned_values_under_plio():
+    """CFITSIO compresses them as they are, though the header has the usual BZERO."""
+    values = WIDE[:, :, :1].repeat(21, 2) // 2  # The encoder overruns its buffer on noise.
+    write(
+        "a.fits",
+        fits.PrimaryHDU(),
+        fits.CompImageHDU(values.astype("i2"), compression_type="PLIO_1"),
+    )
+    with fits.open("a.fits", "update", disable_image_compression=True) as units:
+        units[1].header["BZERO"] = 32768
+    expect(values, "a.fits")
+
+
+@pytest.mark.parametrize("path", ["a.fits", "a.fits.gz"])
+def test_records_after_the_last_unit(path):
+    def store(data):
+        Path(path).write_bytes(gzip.compress(data) if path.endswith(".gz") else data)
+
+    data = file_bytes(fits.PrimaryHDU(), *extensions(FRAMES))
+    store(data + b"The camera's log".ljust(2 * 2880))
+    with pytest.warns(UserWarning, match="are no extension"):
+        expect(FRAMES, path)
+    for place in (data.index(b"XTENSION"), data.rindex(b"XTENSION")):
+        store(mutated(data, [(place, 63)]))
+        refuse("no extension starts", path)
 
 
 @pytest.mark.parametrize("codec", ["RICE_1", "GZIP_1", "GZIP_2", "PLIO_1", "HCOMPRESS_1"])

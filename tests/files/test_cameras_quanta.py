@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from camera_checks import expect, mutated, mutations, outcome, refuse
-from qishdr import read_bracket, read_burst
+from qishdr import Sensor, read_bracket, read_burst
 from qishdr.io._formats.cameras import pi_sparse
 
 RNG = np.random.default_rng(0)
@@ -115,6 +115,25 @@ def test_multi_bit_stream(dtype, width):
             read_bracket("a.bin", "1ms", format="spad512")
 
 
+@pytest.mark.parametrize("width", [256, 64, 4])
+def test_narrow_one_bit_stream(width):
+    stored = RNG.random((4096 // width, width, 512)) < 0.3
+    Path("RAW0.bin").write_bytes(np.packbits(stored).tobytes() + b"DONE")
+    expect(np.rot90(stored, axes=(1, 2)), "RAW0.bin", format="spad512", shape=(512, width))
+    refuse("512 rows", "RAW0.bin", format="spad512", shape=(500, width))
+
+
+@pytest.mark.parametrize("level", [0.03, 0.5])
+def test_narrow_frames_that_lie_side_by_side_are_noticed(level):
+    scene = level * np.kron(RNG.random((8, 8)), np.ones((64, 64)))
+    np.packbits(RNG.random((8, 512, 512)) < scene).tofile("RAW0.bin")
+    assert read_bracket("RAW0.bin", "1ms", format="spad512").frames == 8
+    np.packbits(RNG.random((16, 256, 512)) < scene[:256]).tofile("RAW0.bin")
+    with pytest.warns(UserWarning, match=r"give shape=\(512, width\)"):
+        read_bracket("RAW0.bin", "1ms", format="spad512")
+    assert read_bracket("RAW0.bin", "1ms", format="spad512", shape=(512, 512)).frames == 8
+
+
 def write_shards(stored, own=None, shared=None, order=range(10)):
     Path("set").mkdir(exist_ok=True)
     for shard in range(3):
@@ -148,9 +167,13 @@ def test_alpha_and_bitplanes_in_shards():
     write_shards(np.packbits(with_alpha, 2), {"bitpack_dim": 2}, SIZE | {"c": 4})
     expect(COLOUR, "set")
     write_shards(3 * COLOUR, None, SIZE | {"bitplanes": 7})
+    assert read_bracket("set", "1ms").frames == read_bracket("set", "1ms", summed=7).frames == 70
     with pytest.warns(UserWarning, match="summed=7"):
-        read_bracket("set", "1ms")
-    assert read_bracket("set", "1ms", summed=7).frames == 70
+        assert read_bracket("set", "1ms", sensor=Sensor(bits=3)).frames == 10
+    with pytest.warns(UserWarning, match="summed=7"):
+        assert read_bracket("set", "1ms", summed=9).frames == 90
+    write_shards(3 * COLOUR, {"bitplanes": 0}, SIZE)
+    refuse("bitplanes", "set")
 
 
 def test_listed_png_frames():

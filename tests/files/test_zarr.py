@@ -219,3 +219,24 @@ def test_a_store_that_goes_after_it_was_opened(path, harm, options):
     harm()
     with pytest.raises(ValueError, match=f"{path}: .*(vanished|shrank)"):
         np.asarray(burst)
+
+
+@pytest.mark.parametrize(("used", "stated"), [("/", None), ("/", "."), (".", "/")])
+def test_chunks_that_are_not_named_as_the_metadata_says(used, stated, tmp_path):
+    frames = np.random.default_rng(0).integers(1, 9, (6, 4, 5), np.uint8)
+    store = tmp_path / "a.zarr"
+    zarr.create_array(
+        str(store),
+        shape=frames.shape,
+        dtype=frames.dtype,
+        chunks=(2, 2, 5),
+        zarr_format=2,
+        chunk_key_encoding={"name": "v2", "separator": used},
+    )[:] = frames
+    metadata = json.loads((store / ".zarray").read_text())
+    del metadata["dimension_separator"]
+    (store / ".zarray").write_text(
+        json.dumps(metadata | ({"dimension_separator": stated} if stated else {}))
+    )
+    for path in (store, shutil.make_archive(str(store), "zip", store)):
+        np.testing.assert_array_equal(read_bracket(path, 1).counts, frames.sum(0))

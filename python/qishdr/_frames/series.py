@@ -9,6 +9,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .._colour.mosaics import Pattern
+
 Index = tuple[slice, ...]
 
 
@@ -75,6 +77,10 @@ class Series:
     arrange: Callable[[NDArray[Any]], NDArray[Any]] | None = None
     #: The exposure in seconds that the file states, or NaN. It broadcasts to `shape`.
     stated_exposures: NDArray[np.float64] | None = None
+    #: The Bayer pattern that the file states, in stored order.
+    bayer: Pattern | None = None
+    #: The number of 1-bit frames that the file says each image is a sum of.
+    summed: int = 1
     #: All its files, if there are several.
     files: Sequence[Path] = ()
     #: Warnings for whoever reads it.

@@ -26,7 +26,7 @@ from .._frames.summing import Progress, Watcher
 from .._sensor import Sensor
 from .._validation.durations import describe
 from .._warnings import ExposureWarning, FileWarning
-from . import _absent, _choose, _saved
+from . import _absent, _choose, _saved, _stated
 from ._formats import describe_files
 from ._maps import read_map
 from ._options import Options
@@ -78,12 +78,13 @@ class StreamSource:
     ) -> None:
         self.format, self.contents = described
         self.given = files
-        self.options, self._sensor = options, sensor
+        self._sensor = sensor
         self._calibration: Calibration | None = None
         stacks = []
         for contents in self.contents:
             with naming(contents.path):
                 stacks.append(_choose.choose(contents, options))
+        self.options = options = _stated.completed(options, stacks, sensor)
         packings = [stack.series.packing for stack in stacks]
         if odd := [s for s in stacks if s.series.packing != packings[0]]:
             raise FileError(f"{odd[0].series.path}: it is not packed as {files[0]} is")

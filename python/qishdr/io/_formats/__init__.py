@@ -79,6 +79,7 @@ FORMATS = {
     "png": Format(_named(".png"), _lazy("png.describe")),
     "visionsim": Format(names.is_visionsim, _lazy("cameras.visionsim.describe")),
     "fits": Format(_lazy("fits.fits"), _each(_lazy("fits.describe")), ("dataset", "frame_axis")),
+    "fits-rgb": Format(lambda _: False, _each(_lazy("fits.describe")), ("dataset",)),
     "dcimg": Format(_lazy("cameras.dcimg.fits"), _each(_lazy("cameras.dcimg.describe"))),
     "mpd": Format(_lazy("cameras.mpd.fits"), _each(_lazy("cameras.mpd.describe"))),
     "raw": Format(

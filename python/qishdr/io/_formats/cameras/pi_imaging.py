@@ -1,5 +1,6 @@
 """Pi Imaging's files and streams: the SPAD512, and the SPAD Alpha at twice the side."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -27,16 +28,23 @@ def fits_sparse(path: Path) -> bool:
 
 
 def describe(side: int, path: Path, options: Options) -> Series:
-    if options.shape or options.dtype:
+    if options.dtype or (options.shape and _seems_multi_bit(path)):
         return _describe_multi_bit(side, path, options)
-    if _is_sparse(path):
+    if options.shape in (None, (side, side), [side, side]) and _is_sparse(path):
         return describe_sparse(side, path, options)
-    array = raw.whole_frames(path, (side, side // 8), np.dtype(np.uint8), options)
+    # Frames are turned, so a narrow one is stored with fewer rows.
+    width = _checked_width(side, options.shape or (side, side))
+    array = raw.whole_frames(path, (width, side // 8), np.dtype(np.uint8), options)
     findings = []
     if raw.ends_stream(path) and _seems_multi_bit(path):
         findings.append(
             "it is read as 1-bit frames, but its bytes look like counts; for a multi-bit stream, "
             "give shape (--shape) and dtype (--dtype)"
+        )
+    elif options.shape is None and _seems_narrow(side, path):
+        findings.append(
+            f"it is read as frames {side} pixels wide, but their halves show the same scene, as "
+            f"when narrower frames lie side by side; give shape=({side}, width) (--shape)"
         )
     return _as_bits(array.series(findings=findings))
 
@@ -56,13 +64,18 @@ def _describe_multi_bit(side: int, path: Path, options: Options) -> Series:
             "width) (--shape) and dtype (--dtype): uint8 up to 8 bits, or uint16 from 9 bits or "
             "with pile-up correction"
         )
-    if len(options.shape) != 2 or options.shape[0] != side or options.shape[1] > side:
-        raise ValueError(
-            f"this camera sends {side} rows of up to {side} pixels, not {tuple(options.shape)}"
-        )
+    _checked_width(side, options.shape)
     if np.dtype(options.dtype) not in (np.dtype("u1"), np.dtype("<u2")):
         raise ValueError(f"this camera sends uint8 or uint16, not {options.dtype}")
     return raw.describe(path, options)
+
+
+def _checked_width(side: int, shape: Sequence[int]) -> int:
+    if len(shape) != 2 or shape[0] != side or shape[1] > side:
+        raise ValueError(
+            f"this camera sends {side} rows of up to {side} pixels, not {tuple(shape)}"
+        )
+    return shape[1]
 
 
 def _is_named(path: Path) -> bool:
@@ -84,3 +97,14 @@ def _seems_multi_bit(path: Path) -> bool:
     pairs = np.frombuffer(head, np.uint8, len(head) // 2 * 2).reshape(-1, 2)
     times_set = np.unpackbits(pairs, axis=1).sum(0)
     return bool(times_set.max() > 2 * times_set.min() + 500)
+
+
+def _seems_narrow(side: int, path: Path) -> bool:
+    """Whether the halves of the first frames are far more alike than the bands within a half."""
+    frame_bytes = side * side // 8
+    frames = min(path.stat().st_size // frame_bytes, 2)
+    bits = np.unpackbits(np.fromfile(path, np.uint8, frames * frame_bytes))
+    bands = bits.reshape(frames, 2, 8, side // 16, side).sum((0, 3), np.uint16)
+    first, second = bands.reshape(2, 8, 16, -1).sum(3, float)
+    noise = np.mean((first - second) ** 2) / 2
+    return bool(first.var(0, ddof=1).mean() > 3 * noise + 1)

@@ -54,9 +54,9 @@ def describe(paths: Sequence[Path], options: Options) -> list[Contents]:
         folder = path if path.is_dir() else path.parent
         with naming(folder / VISIONSIM_INDEX):
             shared, frames = _read_index(folder / VISIONSIM_INDEX)
-            findings = _findings(shared | frames[0] if frames else shared, options)
+            summed = _summed(shared, frames)
             for part in _describe_set(folder, shared, frames, options):
-                series = [replace(one, findings=[*one.findings, *findings]) for one in part.series]
+                series = [replace(one, summed=summed) for one in part.series]
                 contents.append(replace(part, series=series))
     return contents
 
@@ -112,11 +112,14 @@ def _picture(folder: Path, frame: _Keys) -> Path:
     return path if path.suffix else path.with_suffix(".png")
 
 
+def _whole(value: object) -> object:
+    """JSON's writers may give 8 as 8.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _layout(keys: _Keys) -> _Layout:
     def whole(key: str) -> int | None:
-        value = keys.get(key)
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
+        value = _whole(keys.get(key))
         return None if value is None else checks.integer(key, value, 0, _LARGE)
 
     axis = None
@@ -199,11 +202,10 @@ def _check_shard(sizes: tuple[int, ...], span: _Span) -> None:
             raise ValueError(f"its frames have {found}, but {key} is {stated}")
 
 
-def _findings(keys: _Keys, options: Options) -> list[str]:
-    summed = keys.get("bitplanes", 1)
-    if summed == 1 or options.summed > 1:
-        return []
-    return [
-        f"its index has bitplanes = {summed}; if each image is a sum of that many frames, give "
-        f"summed={summed} (--summed {summed})"
-    ]
+def _summed(shared: _Keys, frames: list[_Keys]) -> int:
+    """`bitplanes` is the number of 1-bit frames in each image."""
+    usual = shared.get("bitplanes", 1)
+    first, *others = {frame.get("bitplanes", usual) for frame in frames or [shared]}
+    if others:
+        raise ValueError(f"its frames differ in bitplanes: {first} and {others[0]}")
+    return checks.integer("bitplanes", _whole(first), 1, 2**32 - 1)

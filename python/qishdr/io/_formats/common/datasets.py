@@ -87,6 +87,12 @@ def named_axes(labels: object, shape: tuple[int, ...]) -> tuple[str, ...] | None
     return tuple(names) if {"y", "x"} <= set(names) and len(set(names)) == len(names) else None
 
 
+def time_axis(axes: Sequence[str] | None, given: int | None) -> int:
+    if given is not None:
+        return given
+    return axes.index("time") if axes and "time" in axes else 0
+
+
 def _ends_in_colours(names: Sequence[str], shape: tuple[int, ...]) -> bool:
     """Whether a last axis with a name such as "band" is the C of (T, H, W, C)."""
     if len(names) != 4 or names[-1] in _MEANINGFUL or "colour" in names:

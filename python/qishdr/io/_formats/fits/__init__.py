@@ -32,9 +32,7 @@ def fits(path: Path) -> bool:
 def describe(path: Path, options: Options) -> Contents:
     optional("astropy.io.fits", "fits", f"{path}: reading it")
     groups: dict[tuple[str, tuple[int, ...]], list[Image]] = {}
-    found, missing = read_images(path)
-    # Programs that copy some extensions to a new file often keep the old count.
-    findings = [f"it lacks {missing:,} of the extensions that NEXTEND counts, so it may be cut off"]
+    found, findings = read_images(path)
     for image in found:
         groups.setdefault((_kind(image), image.shape), []).append(image)
     series: dict[str, Series] = {}
@@ -42,7 +40,7 @@ def describe(path: Path, options: Options) -> Contents:
         name = images[0].name
         if not name or name in series:
             name = f"HDU{images[0].number}"
-        series[name] = _series(path, name, images, findings if missing else [])
+        series[name] = _series(path, name, images, findings, options)
     return Contents(path, list(series.values()), "dataset")
 
 
@@ -52,8 +50,12 @@ def _kind(image: Image) -> str:
     return "" if letters in _FRAME_NAMES else letters
 
 
-def _series(path: Path, name: str, images: Sequence[Image], findings: list[str]) -> Series:
+def _series(
+    path: Path, name: str, images: Sequence[Image], findings: list[str], options: Options
+) -> Series:
     first, is_single = images[0], len(images) == 1
+    has_three_planes = first.shape[-3:-2] == (3,)
+    is_colour = has_three_planes and (first.is_colour or options.format == "fits-rgb")
     shape = first.shape if is_single else (len(images), *first.shape)
     dtype = np.result_type(*{image.scale.dtype for image in images})
     chunks = first.chunks if is_single else (1, *first.chunks)
@@ -63,10 +65,11 @@ def _series(path: Path, name: str, images: Sequence[Image], findings: list[str])
     described = partial(
         Series,
         name=name,
-        axes=_axes(images),
+        axes=_axes(images, is_colour),
+        bayer=None if is_colour else first.mosaic.pattern,
         packing=False,
         stated_exposures=exposures.reshape(-1, *(1 for _ in shape[1:])),
-        findings=findings + _findings(images),
+        findings=[*findings, *_findings(images, is_colour, options)],
     )
     if is_single and is_plain and first.holds_plain_bytes:
         return described(path, shape, dtype, FileArray(path, first.offset, shape, dtype).open)
@@ -104,25 +107,37 @@ class _Pixels:
         return block
 
 
-def _axes(images: Sequence[Image]) -> tuple[str, ...] | None:
+def _axes(images: Sequence[Image], is_colour: bool) -> tuple[str, ...] | None:
     """None for an ordinary cube, whose writer may have put the frames along another axis."""
     first = images[0]
     rank = len(first.shape)
-    if len(images) == 1 and rank <= 3 and not first.is_colour:
+    if len(images) == 1 and rank <= 3 and not (is_colour or first.is_colour):
         return None
     higher = [f"axis{number}" for number in range(rank, 3, -1)]
-    third = ["channel" if first.is_colour else "time"] if rank > 2 else []
+    third = ["colour" if is_colour else "channel" if first.is_colour else "time"][: rank - 2]
     own = (*higher, *third, "y", "x")
     if len(images) == 1:
         return own
     return ("extension" if "time" in own else "time", *own)
 
 
-def _findings(images: Sequence[Image]) -> list[str]:
+def _findings(images: Sequence[Image], is_colour: bool, options: Options) -> Iterator[str]:
     first, last = images[0], images[-1]
-    if not _kind(first) or first.name == last.name or len(first.shape) > 2:
-        return []
-    return [
-        f"its extensions {first.name} to {last.name} are read as frames; if they are parts of a "
-        "detector, choose one with frame_range (--frame-range)"
-    ]
+    if _kind(first) and first.name != last.name and len(first.shape) == 2:
+        yield (
+            f"its extensions {first.name} to {last.name} are read as frames; if they are parts of "
+            "a detector, choose one with frame_range (--frame-range)"
+        )
+    if is_colour:
+        return
+    if options.format == "fits-rgb":
+        yield f"its shape is {first.shape}, with no three planes, so it is read as grey"
+    elif first.shape[:-2] == (3,) and options.frame_axis is None and not options.select:
+        yield (
+            "its three planes are read as frames; if they are red, green and blue, give format="
+            '"fits-rgb" (--format fits-rgb), and otherwise frame_axis=0 (--frame-axis 0)'
+        )
+    if options.bayer is None and first.mosaic.doubt:
+        yield first.mosaic.doubt
+    if options.bayer is None and any(image.mosaic != first.mosaic for image in images):
+        yield "its extensions state different Bayer patterns, and that of the first is used"

@@ -7,7 +7,7 @@ where a header has no end.
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from ...._frames.series import Index
 from ...._validation import checks
 from ..common.streamed import StreamedArray
 from . import cards
+from .mosaic import Mosaic, mosaic_of
 from .scale import Scale
 from .source import Source, ends_at, open_source, require
 from .tiles import Tiles
@@ -45,6 +46,7 @@ class Image:
     #: Whether its third axis counts colours.
     is_colour: bool
     tiles: Tiles | None
+    mosaic: Mosaic
 
     @property
     def chunks(self) -> tuple[int, ...]:
@@ -64,21 +66,28 @@ class Image:
         return self.scale.values(stored[index])
 
 
-def read_images(path: Path) -> tuple[list[Image], int]:
-    """The images, and how many of the extensions that the first header counts are missing."""
+def read_images(path: Path) -> tuple[list[Image], list[str]]:
+    """The images, and what the user should know of the file."""
     images, exposure, extensions = [], math.nan, 0
+    findings: list[str] = []
     with open_source(path) as source, warnings.catch_warnings():
         # Cameras write many cards that break the standard, but that do not concern the pixels.
         warnings.filterwarnings("ignore", module="astropy")
-        for number, (header, offset) in enumerate(_units(path, source)):
+        for number, (header, offset) in enumerate(_units(path, source, findings.append)):
             if number == 0:
                 exposure, extensions = _exposure(header, exposure), _extensions(header)
-            if image := _image(header, number, offset, exposure):
+                primary = header
+            if image := _image(header, primary, number, offset, exposure):
                 images.append(image)
-    return images, max(extensions - number, 0)
+    # Programs that copy some extensions to a new file often keep the old count.
+    if (missing := extensions - number) > 0:
+        findings.append(
+            f"it lacks {missing:,} of the extensions that NEXTEND counts, so it may be cut off"
+        )
+    return images, findings
 
 
-def _units(path: Path, source: Source) -> Iterator[tuple[Any, int]]:
+def _units(path: Path, source: Source, warn: Callable[[str], None]) -> Iterator[tuple[Any, int]]:
     """Each header, and the offset of its data."""
     from astropy.io.fits import Header
 
@@ -100,7 +109,21 @@ def _units(path: Path, source: Source) -> Iterator[tuple[Any, int]]:
         if not first_block.strip(b"\0 \r\n"):  # Some writers leave padding out, and some add more.
             return
         if not first_block.startswith(b"XTENSION"):
-            raise ValueError(f"it is cut off or damaged: no extension starts at byte {start:,}")
+            if not _are_special_records(source, first_block):
+                raise ValueError(f"it is cut off or damaged: no extension starts at byte {start:,}")
+            warn(f"the records from byte {start:,} on are no extension, and are left out")
+            return
+
+
+def _are_special_records(source: Source, block: bytes) -> bool:
+    """The standard lets whole blocks of any content follow the last unit, but no more units."""
+    while len(block) == cards.BLOCK_BYTES:
+        if block.startswith((b"XTENSION", b"SIMPLE  =")) or block.startswith(
+            b"BITPIX", _CARD_BYTES
+        ):
+            return False
+        block = source.read(cards.BLOCK_BYTES)
+    return not block
 
 
 def _header_bytes(source: Source, start: int, first_block: bytes) -> bytes:
@@ -128,7 +151,9 @@ def _stored_type(header: Any, key: str) -> np.dtype[Any]:
     return np.dtype(_TYPES[bits])
 
 
-def _image(header: Any, number: int, offset: int, usual_exposure: float) -> Image | None:
+def _image(
+    header: Any, primary: Any, number: int, offset: int, usual_exposure: float
+) -> Image | None:
     extension = header.get("XTENSION", "IMAGE")
     is_tiled = extension == "BINTABLE" and header.get("ZIMAGE") is True
     if extension != "IMAGE" and not is_tiled:
@@ -151,6 +176,7 @@ def _image(header: Any, number: int, offset: int, usual_exposure: float) -> Imag
         _exposure(header, usual_exposure),
         len(shape) > 2 and str(header.get("CTYPE3")).upper().startswith("RGB"),
         Tiles(header, offset, shape) if is_tiled else None,
+        mosaic_of(header, primary, shape[-2]),
     )
 
 

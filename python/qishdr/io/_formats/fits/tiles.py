@@ -35,6 +35,9 @@ class Tiles:
     def __init__(self, header: Any, offset: int, shape: tuple[int, ...]) -> None:
         self._cards: str = header.tostring()
         self._is_hcompressed = header.get("ZCMPTYPE") == "HCOMPRESS_1"
+        #: PLIO takes no negative number, so CFITSIO stores these without their shift by BZERO.
+        keys = ("ZCMPTYPE", "ZBITPIX", "BZERO")
+        self._is_unshifted = [header.get(key) for key in keys] == ["PLIO_1", 16, 32768]
         self._offset, self._shape = offset, shape
         self._row_type, self._heap_item_bytes = _columns(header)
         tile = _tile_shape(header, shape)
@@ -57,6 +60,8 @@ class Tiles:
         excerpt = self._excerpt(source, slabs)
         with _HCOMPRESS_LOCK if self._is_hcompressed else nullcontext():
             stored = _decode(excerpt).reshape(-1, *self._shape[1:])
+        if self._is_unshifted:
+            stored = stored ^ np.int16(-32768)
         return stored[start % depth : stop - slabs.start * depth, *index[1:]]
 
     def _excerpt(self, source: Source, slabs: range) -> bytes:

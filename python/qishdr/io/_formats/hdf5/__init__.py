@@ -9,15 +9,22 @@ from ...._frames.series import Contents, Series
 from ...._validation.extras import optional
 from ..._choose import USUAL_DATASETS
 from ..._options import Options
-from ..common import datasets
+from ..common import datasets, netcdf
 from . import axis_names, stored, virtual
-from .objects import identity
+from .objects import identity, open_file
+
+__all__ = ["describe", "open_file", "series_of"]
+
+_UNCLOSED = (
+    "its writer is still running, or ended without closing it; the frames that it had flushed "
+    "are read"
+)
 
 
 def describe(path: Path, options: Options) -> Contents:
     h5py = optional("h5py", "hdf5", f"{path}: reading it")
     name = datasets.wanted(options)
-    with h5py.File(path, "r") as file:
+    with open_file(path) as file:
         search = _Search(h5py, path, options)
         if name and name in file:
             search.take_named(file, name)
@@ -115,7 +122,10 @@ class _Search:
 
     def _series(self, dataset: Any, name: str) -> Series:
         axes = axis_names.axes_of(dataset)
-        frame_axis = self._options.frame_axis
-        if frame_axis is None:
-            frame_axis = axes.index("time") if axes and "time" in axes else 0
-        return replace(series_of(self._path, name, dataset, frame_axis), name=name, axes=axes)
+        frame_axis = datasets.time_axis(axes, self._options.frame_axis)
+        series = replace(series_of(self._path, name, dataset, frame_axis), name=name, axes=axes)
+        if dataset.file.swmr_mode:
+            series = replace(series, findings=[*series.findings, _UNCLOSED])
+        is_netcdf = self._path.suffix.lower() == ".nc" or "DIMENSION_LIST" in dataset.attrs
+        fill = dataset.fillvalue if dataset.dtype.kind in "uif" else None
+        return netcdf.applied(series, dataset.attrs, fill, frame_axis, is_netcdf=is_netcdf)

@@ -3,6 +3,7 @@
 import array
 import itertools
 import math
+import threading
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,8 @@ from ..common.boxes import Boxes
 from . import pipeline
 
 LARGE_BYTES = 16 << 20
+#: For an h5py that no longer shows its own.
+_OWN_LOCK = threading.Lock()
 _MOST_TRIES = 1 << 20
 
 
@@ -80,7 +83,7 @@ def _stored_chunk(dataset: Any, corner: list[int]) -> Any:
     import h5py
 
     # Older h5py does not take its global lock here, and HDF5 then crashes on two threads.
-    with h5py._objects.phil:
+    with getattr(getattr(h5py, "_objects", None), "phil", _OWN_LOCK):
         return dataset.id.read_direct_chunk(tuple(corner))
 
 

@@ -15,7 +15,7 @@ from ..common import boxes
 from ..common.boxes import Boxes
 from ..common.watch import Watch, Watched
 from . import chunks, external, pipeline
-from .objects import file_of, library
+from .objects import file_of, library, open_file
 
 #: Of the bytes that a frame takes in the chunk before.
 _SUSPICIOUS_SHARE = 0.95
@@ -34,9 +34,8 @@ class Address:
 
     @contextmanager
     def open(self) -> Iterator[Any]:
-        h5py = library()
         self.watch.check()
-        with h5py.File(self.path, "r") as file:
+        with open_file(self.path) as file:
             dataset = file[self._key]
             # Frames that were appended since do no harm.
             is_same = dataset.dtype == self.dtype and dataset.ndim == len(self.shape)

@@ -17,7 +17,7 @@ from ..common.boxes import Boxes
 from ..common.watch import Watch, Watched
 from . import pipeline, stored
 from .mappings import Link, Mapping, fit, links_of
-from .objects import library
+from .objects import open_file
 from .stored import Address
 
 _DEEPEST = 8
@@ -62,12 +62,11 @@ def series_of(path: Path, key: Any, dataset: Any, frame_axis: int, depth: int = 
 
 def _source(holder: Path, depth: int, file_name: str, name: str) -> Series | None:
     """None if it is lost."""
-    h5py = library()
     path = holder if file_name == "." else _find(holder, Path(file_name))
     if path is None:
         return None
     try:
-        with h5py.File(path, "r") as file:
+        with open_file(path) as file:
             dataset = file[name]
             pipeline.load_plugins(dataset)
             if dataset.is_virtual:

@@ -11,7 +11,7 @@ from .variables import Variables, in_cell, in_struct
 
 def variables(path: Path) -> Variables:
     h5py = optional("h5py", "matlab", f"{path}: reading it")
-    with h5py.File(path, "r") as file:
+    with hdf5.open_file(path) as file:
         search = _Search(h5py, path, file)
         # Groups such as #refs# hold the elements of cells, and the insides of objects.
         for name in (name for name in file if not name.startswith("#")):

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...._frames.series import Contents, Series
 from ...._validation.extras import optional
 from ..._options import Options
-from ..common import datasets
+from ..common import datasets, netcdf
 from . import ome
 from .arrays import series_of
 from .tree import MARKERS, Folder, Node, Tree, Zipped, join, node
@@ -24,7 +24,7 @@ def fits(path: Path) -> bool:
 
 def describe(path: Path, options: Options) -> Contents:
     optional("zarr", "zarr", f"{path}: reading it")
-    search = _Search(path, Folder(path) if path.is_dir() else Zipped(path))
+    search = _Search(path, Folder(path) if path.is_dir() else Zipped(path), options)
     search.visit("")
     images, arrays = search.images, search.arrays
     name = datasets.wanted(options)
@@ -36,8 +36,8 @@ def describe(path: Path, options: Options) -> Contents:
 
 
 class _Search:
-    def __init__(self, path: Path, tree: Tree) -> None:
-        self._path, self._tree = path, tree
+    def __init__(self, path: Path, tree: Tree, options: Options) -> None:
+        self._path, self._tree, self._frame_axis = path, tree, options.frame_axis
         #: The full sizes of OME-Zarr images, and the arrays that belong to no image.
         self.images: list[Series] = []
         self.arrays: list[Series] = []
@@ -88,7 +88,9 @@ class _Search:
             found.attributes.get("_ARRAY_DIMENSIONS"),
         )
         named = (datasets.named_axes(names, series.shape) for names in labels)
-        return replace(series, name=key, axes=next(filter(None, named), None))
+        series = replace(series, name=key, axes=next(filter(None, named), None))
+        time_axis = datasets.time_axis(series.axes, self._frame_axis)
+        return netcdf.applied(series, found.attributes, None, time_axis, is_netcdf=any(labels[1:]))
 
     def _image_axes(self, key: str) -> list[str] | None:
         """Those of the image of which the array is a level. Its group may be outside the path."""

@@ -25,7 +25,9 @@ _ENTRY_BYTES, _CHECKSUM_BYTES = 16, 4
 
 
 def series_of(path: Path, tree: Tree, key: str) -> Series:
-    with _opened(tree, key) as array:
+    with _opened(tree, key) as stated:
+        separator = _other_separator(tree, key, stated.metadata)
+        array = _with_separator(stated, separator)
         dtype = np.dtype(array.dtype)
         chunk = array.chunks if tree.is_seekable else array.shards or array.chunks
         boxes.check_chunk(chunk, dtype)
@@ -40,7 +42,7 @@ def series_of(path: Path, tree: Tree, key: str) -> Series:
         with _opened(tree, key) as array:
             if array.dtype != dtype or np.less(array.shape, stored.shape).any():
                 raise ValueError("it was rewritten after it was opened")
-            yield _Reader(array, stored, fill if is_count else None)
+            yield _Reader(_with_separator(array, separator), stored, fill if is_count else None)
 
     series = Series(
         path,
@@ -65,6 +67,28 @@ def _opened(tree: Tree, key: str) -> Iterator[Any]:
 
     with tree.store(key) as (store, path):
         yield zarr.open_array(store, path=path, mode="r")
+
+
+def _other_separator(tree: Tree, key: str, metadata: Any) -> str | None:
+    """That of the chunks' names, if it is not the stated one. OME-Zarr 0.2 nests them unsaid."""
+    if metadata.zarr_format != 2 or len(metadata.shape) < 2:
+        return None
+    found = None
+    for name, _ in tree.files(key, len(metadata.shape)):
+        if match := re.fullmatch(r"\d+([./])\d+(\1\d+)*", name):
+            if match[1] == metadata.dimension_separator:
+                return None
+            found = match[1]
+    return found
+
+
+def _with_separator(array: Any, separator: str | None) -> Any:
+    import zarr
+
+    if separator is None:
+        return array
+    metadata = replace(array.metadata, dimension_separator=separator)
+    return zarr.Array(zarr.AsyncArray(metadata, array.store_path))
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from zarr.abc.store import OffsetByteRequest, RangeByteRequest
-from zarr.core.buffer.cpu import NDBuffer
 from zarr.storage import ZipStore
+
+try:
+    from zarr.buffer.cpu import NDBuffer
+except ImportError:  # Older versions have it only under this name.
+    from zarr.core.buffer.cpu import NDBuffer
 
 
 class SeekingZipStore(ZipStore):
@@ -34,6 +38,6 @@ class Receiver(NDBuffer):
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(value, NDBuffer) and value.shape == self.shape:
-            self._data = value.as_ndarray_like()
+            super().__init__(value.as_ndarray_like())
         else:
             super().__setitem__(key, value)
