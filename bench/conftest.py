@@ -41,6 +41,8 @@ def _cells(row: Row) -> tuple[str, ...]:
     unit = " MB" if row.unit == "MB" else "×"
     ours, theirs = (f"{1e3 * s:.4g}" if s else "" for s in (row.ours, row.theirs))
     result = "" if row.value is None else f"{row.value:.3g}{unit} {row.unit.removeprefix('MB')}"
+    if row.unit == "faster" and row.value is not None and row.value < 1:
+        result = f"{1 / row.value:.3g}× slower"
     sign = "≥" if row.unit == "faster" else "≤"
     target = "" if row.target is None else f"{sign} {row.target:g}{unit}"
     return row.work, row.beside, ours, theirs, result.strip(), target, row.verdict

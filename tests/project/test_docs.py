@@ -11,10 +11,10 @@ import pytest
 
 import qishdr
 
-ROOT = Path(__file__).parents[2]
-PAGES = [
-    p for p in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if "```python" in p.read_text("utf-8")
-]
+ROOT = Path(__file__).resolve().parents[2]
+MANUAL = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+#: The tutorial has a test of its own.
+PAGES = [page for page, text in MANUAL.items() if "```python" in text and page.stem != "tutorial"]
 
 
 def test_docstring_examples():
@@ -33,3 +33,19 @@ def test_manual_examples(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), names)
     assert np.isfinite(names["hdr"].flux if "hdr" in names else names["flux"]).all()
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    def anchors(page):
+        headings = re.findall(r"(?m)^#+ (.*)", MANUAL[page].lower())
+        return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
+
+    for page, text in MANUAL.items():
+        for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", text):
+            target = (page.parent / name).resolve() if name else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (
+                page,
+                name,
+                anchor,
+            )
+        assert page.parent == ROOT or f"(docs/{page.name})" in MANUAL[ROOT / "README.md"]
