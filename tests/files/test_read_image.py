@@ -284,7 +284,10 @@ def test_tiffs_that_are_not_one_image_of_light(options, message):
         tiff(np.ones((5, 6, 4), np.uint16), **options)
 
 
-@pytest.mark.parametrize("writing", [{"metadata": None}, {}, {"imagej": True}, {"truncate": True}])
+@pytest.mark.parametrize(
+    "writing",
+    [{"metadata": None}, {}, {"imagej": True, "metadata": {"axes": "TYX"}}, {"truncate": True}],
+)
 def test_a_cut_tiff_is_refused_whatever_tifffile_logs(writing, caplog):
     caplog.set_level("CRITICAL", "tifffile")
     tifffile.imwrite("a.tif", np.ones((5, 6, 7), "f4"), **writing)
