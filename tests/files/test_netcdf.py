@@ -34,7 +34,7 @@ def write(name, stored, **attributes):
 @pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
 @pytest.mark.parametrize(
     ("dtype", "scale", "offset"),
-    [("i2", 1, -100), ("i1", 1, 128), (">i2", 0.01, 0), ("i2", 199 / 65533, 99.5), ("f4", 0.1, 3)],
+    [("i2", 1, -100), ("i1", 1, 128), ("i4", 0.01, 0), ("i2", 199 / 65533, 99.5), ("f4", 0.1, 3)],
 )
 def test_packed_values(name, dtype, scale, offset):
     stored = (FRAMES - offset) / scale

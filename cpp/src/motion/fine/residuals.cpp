@@ -193,7 +193,8 @@ Plane spread_along(const FineGrid& grid, Plane Cells::* axis) {
 
 Residuals residuals_of(const FineGrid& grid, std::size_t channel, const Plane& base, Tones tones,
                        const Merge& merge, const Footage& footage) {
-  CellEstimates cells = {unset_like(base), unset_like(base), unset_like(base)};
+  CellEstimates cells;
+  for (Plane* plane : {&cells.weighted, &cells.shares, &cells.usual}) *plane = unset_like(base);
   for_rows(base, [&](std::size_t begin, std::size_t end) {
     CellRow row(grid, channel, base, tones, merge, footage);
     for (std::size_t y = begin; y < end; ++y) {
