@@ -94,6 +94,7 @@ add_library(qishdr
   cpp/src/motion/fine/detail.cpp
   cpp/src/motion/fine/enlarge.cpp
   cpp/src/motion/fine/fine_result.cpp
+  cpp/src/motion/fine/light_balance.cpp
   cpp/src/motion/fine/residuals.cpp
   cpp/src/motion/frames/bundles.cpp
   cpp/src/motion/frames/cycle.cpp

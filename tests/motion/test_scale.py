@@ -216,3 +216,19 @@ def test_a_size_that_cannot_fit_is_refused_before_any_work(side, cause):
         motion.fuse(burst, ONE_BIT, scale=4)
     with pytest.raises(ValueError, match=cause):
         motion.video(burst, ONE_BIT, every=192, scale=4)
+
+
+@pytest.mark.filterwarnings("ignore::qishdr.MotionWarning")
+@pytest.mark.parametrize("bayer", [None, "RGGB"])
+@pytest.mark.parametrize(("side", "scale"), [(1, 2), (2, 4), (6, 3)])
+def test_a_lamp_keeps_its_light(side, scale, bayer):
+    side *= 2 if bayer else 1
+    scene, exposures = np.full((40, 40), 0.01), [1, 0.1, 0.01]
+    scene[14 : 14 + side, 14 : 14 + side] = 100
+    sensor = qishdr.Sensor(bits=1)
+    stacks = [qishdr.simulate(scene, sensor, t, 300, seed=0) for t in exposures]
+    burst = qishdr.Burst(np.stack(stacks, 1).reshape(-1, 40, 40), exposures, bayer=bayer)
+    ordinary, fine = (motion.fuse(burst, sensor, scale=n) for n in (None, scale))
+    ordinary, fine = (ordinary.demosaic() if bayer else ordinary).flux, fine.flux
+    assert fine.mean() == pytest.approx(ordinary.mean(), rel=0.02)
+    assert np.median(fine) == pytest.approx(0.01, rel=0.15)

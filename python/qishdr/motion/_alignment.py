@@ -93,7 +93,7 @@ def align(
         findings.append(
             MotionWarning(
                 f"{still:.0%} of the view {TOO_STILL}, so the image is only interpolated there; "
-                "let the camera drift by a few pixels"
+                "let the camera drift by a few pixels or, if it did, take more frames"
             )
         )
     return image, findings

@@ -4,6 +4,7 @@
 
 #include "motion/fine/detail.hpp"
 #include "motion/fine/enlarge.hpp"
+#include "motion/fine/light_balance.hpp"
 #include "motion/result/layers.hpp"
 #include "motion/result/result.hpp"
 
@@ -104,8 +105,8 @@ class Enlarger {
     return sum;
   }
 
-  /// One channel of an image that has them all, as tones.
-  [[nodiscard]] Plane base(std::span<const float> flux, std::size_t channel, Tones tones) const {
+  /// One channel of an image that has them all, at the sensor's resolution and extended.
+  [[nodiscard]] Plane ordinary(std::span<const float> flux, std::size_t channel) const {
     const Shape small = colours_.shape;
     // The planes of a mosaic of odd size have room for another row or column.
     Plane plane =
@@ -118,6 +119,12 @@ class Enlarger {
           plane[y][x] = row[std::min(x, small.width - 1) * channels()];
       }
     });
+    plane.extend();
+    return plane;
+  }
+
+  /// An ordinary plane, enlarged and as tones.
+  [[nodiscard]] Plane base(Plane plane, Tones tones) const {
     for_pixels([tones](float& value) { value = tones.of(value); }, plane);
     plane.extend();
     return enlarged_sharply(plane, wanted_.scale, most_overshoot);
@@ -188,7 +195,8 @@ std::optional<ExposureConflict> write_fine_result(const Merge& merge, const Fine
   constexpr float largest = std::numeric_limits<float>::max();
   const float lowest = options.clip ? 0 : -largest;
   for (std::size_t c = 0; c < enlarger.channels(); ++c) {
-    Plane flux = enlarger.base(small.flux, c, tones);
+    const Plane ordinary = enlarger.ordinary(small.flux, c);
+    Plane flux = enlarger.base(ordinary, tones);
     Plane sigma = enlarger.layer(small.sigma, c);
     if (!grid.empty()) {
       const bool is_denoised = options.processing.denoise != Denoise::none;
@@ -197,6 +205,7 @@ std::optional<ExposureConflict> write_fine_result(const Merge& merge, const Fine
                  sigma);
     }
     for_pixels([tones](float& value) { value = tones.flux(value); }, flux);
+    if (wanted.scale > 1) balance_light(ordinary, wanted.scale, tones.knee, flux, sigma);
     enlarger.put("flux", flux, out.flux, c,
                  [=](float value) { return std::clamp(value, lowest, largest); });
     if (out.sigma.data != nullptr)
