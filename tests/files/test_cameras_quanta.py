@@ -120,6 +120,8 @@ def test_narrow_one_bit_stream(width):
     stored = RNG.random((4096 // width, width, 512)) < 0.3
     Path("RAW0.bin").write_bytes(np.packbits(stored).tobytes() + b"DONE")
     expect(np.rot90(stored, axes=(1, 2)), "RAW0.bin", format="spad512", shape=(512, width))
+    with pytest.warns(UserWarning, match="with only a shape"):
+        read_bracket("RAW0.bin", 1, shape=(512, width), packed=True)
     refuse("512 rows", "RAW0.bin", format="spad512", shape=(500, width))
 
 
@@ -129,7 +131,7 @@ def test_narrow_frames_that_lie_side_by_side_are_noticed(level):
     np.packbits(RNG.random((8, 512, 512)) < scene).tofile("RAW0.bin")
     assert read_bracket("RAW0.bin", "1ms", format="spad512").frames == 8
     np.packbits(RNG.random((16, 256, 512)) < scene[:256]).tofile("RAW0.bin")
-    with pytest.warns(UserWarning, match=r"give shape=\(512, width\)"):
+    with pytest.warns(UserWarning, match=r"format \(--format\) and shape=\(512, width\)"):
         read_bracket("RAW0.bin", "1ms", format="spad512")
     assert read_bracket("RAW0.bin", "1ms", format="spad512", shape=(512, 512)).frames == 8
 

@@ -14,6 +14,8 @@ from qishdr.io._formats.hdf5 import chunks
 FRAMES = np.random.default_rng(0).integers(0, 200, (12, 10, 14), np.uint16)
 WRITER = """if True:
     import h5py, numpy, os, sys
+    if sys.platform == "win32":  # Even os._exit lets HDF5 close its files there.
+        os._exit = lambda _: os.kill(os.getpid(), 9)
     file = h5py.File("a.h5", "w", libver="latest")
     data = file.create_dataset(
         "frames", (0, 10, 14), "u2", maxshape=(None, 10, 14), chunks=(2, 10, 14), compression={}

@@ -102,3 +102,38 @@ def test_absent_chunks_are_zeros_whatever_the_offset():
 def test_netcdf_3_is_named():
     Path("a.nc").write_bytes(b"CDF\1" + bytes(100))
     refuse("netCDF-3", "a.nc")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:numpy.ndarray size changed")
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", [2, 3, "netcdf"])
+@pytest.mark.parametrize(("dtype", "mark"), [("u2", 9999), ("f4", 1e20), ("f4", np.nan)])
+def test_values_that_xarray_marks_as_missing(version, dtype, mark):
+    xarray = pytest.importorskip("xarray", reason="needs tests/readers.txt")
+    values = FRAMES.astype(float)
+    values[7, 1, 2] = np.nan
+    data = xarray.Dataset({"counts": (("time", "y", "x"), values)})
+    encoding = {"counts": {"dtype": dtype, "_FillValue": mark}}
+    if version == "netcdf":
+        data.to_netcdf(name := "a.nc4", encoding=encoding)
+    else:
+        data.to_zarr(name := "a.zarr", zarr_format=version, encoding=encoding)
+    refuse(r"at \[7, 1, 2\] is .* marks as missing", name)
+    expect(FRAMES[:7], name, frame_range=(0, 7))
+
+
+def test_single_pixels_of_the_fill_value_or_beyond_the_valid_range():
+    def write_filled(dtype, fill):
+        with h5py.File("a.nc", "w") as file:
+            file.create_dataset("counts", data=FRAMES.astype(dtype), fillvalue=fill)[3, 4, 5] = fill
+
+    write_filled("u2", 65535)
+    with pytest.warns(UserWarning, match="some pixels hold its fill value"):
+        read_bracket("a.nc", 1)
+    write_filled("i2", -32767)
+    refuse(r"at \[3, 4, 5\] is -32767, its fill value", "a.nc", gain=1, max_count=255)
+    for limits in ({"valid_range": [0, 150]}, {"valid_max": 150}, {"valid_min": 5}):
+        write("a.nc", FRAMES, **limits)
+        refuse("outside its valid range", "a.nc")
+    write("a.nc", FRAMES, valid_range=[0, 199])
+    expect(FRAMES, "a.nc")

@@ -121,8 +121,8 @@ def _exposure(recipe: Recipe, longer: int, shorter: int, ratio: float) -> Findin
     return Finding(
         "exposure",
         float(ratio),
-        f"beside bracket {bracket_name(recipe, longer)}, bracket {bracket_name(recipe, shorter)} "
-        + fault,
+        f"compared with bracket {bracket_name(recipe, longer)}, "
+        f"bracket {bracket_name(recipe, shorter)} {fault}",
         "check the exposures' order and units and the read noise, or measure the times with "
         "qishdr calibrate exposures; if the light changed between exposures, fuse with --flicker",
         {"brackets": [longer, shorter]},

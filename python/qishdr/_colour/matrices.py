@@ -11,7 +11,10 @@ Rows: TypeAlias = list[list[float]]
 
 
 def checked(matrix: object) -> Rows:
-    values = checks.numeric("matrix", matrix)
+    try:
+        values = checks.numeric("matrix", matrix)
+    except TypeError:
+        raise TypeError(f"matrix must be 3 rows of 3 numbers, got {matrix!r}") from None
     if values.shape not in ((3, 3), (9,)):
         raise ValueError(
             f"matrix must be 3 rows of 3 numbers, or those 9 in a row, but has shape {values.shape}"

@@ -39,7 +39,10 @@ _TIME_FLAGS = (
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="a manifest; or a file, folder or glob a bracket"
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a manifest, or a file, folder or glob for each exposure",
     )
     add_exposures(parser, required=False)
     parser.add_argument(
@@ -123,7 +126,12 @@ def add_sensor(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--dark-current", type=float, metavar="RATE", help="electrons/s (default: 0)"
     )
-    group.add_argument("--threshold", type=float, metavar="E", help="1-bit only (default: 0.5)")
+    group.add_argument(
+        "--threshold",
+        type=float,
+        metavar="E",
+        help="electrons at which a 1-bit pixel fires (default: 0.5)",
+    )
     group.add_argument(
         "--counting",
         choices=["rounded", "soft"],
@@ -152,7 +160,13 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
         help="pick a channel, position, z or series, as in channel=1; may be repeated",
     )
     add("--frame-axis", type=int, metavar="AXIS", help="the axis that counts frames")
-    add("--frame-range", type=int, nargs=2, metavar=("START", "STOP"), help="from 0, without STOP")
+    add(
+        "--frame-range",
+        type=int,
+        nargs=2,
+        metavar=("START", "STOP"),
+        help="read frames START to STOP - 1, counted from 0",
+    )
     add(
         "--lost",
         type=int,
@@ -167,7 +181,13 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
     add("--width", type=int, help="the true width of packed rows")
     add("--bit-order", choices=["big", "little"], help="of packed rows (default: big)")
     add("--binary", action=switch, help="black and white stand for 0 and 1")
-    add("--shape", type=int, nargs="+", metavar="N", help="height, width [channels] of raw frames")
+    add(
+        "--shape",
+        type=int,
+        nargs="+",
+        metavar="N",
+        help="height, width [channels] of raw frames, or of a narrow Pi Imaging stream",
+    )
     add("--dtype", help="the type of raw samples, such as uint16 or '>u2' (default: uint8)")
     add("--header-bytes", type=int, metavar="N", help="bytes to skip in each raw file")
     add(

@@ -34,7 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="exr, tif, hdr, npy, png or jpg; may be repeated (default: exr)",
     )
     add("--skip-done", action="store_true", help="skip captures whose images are up to date")
-    add("--json", action="store_true", default=True, help="implied")
+    add(
+        "--json",
+        action="store_true",
+        default=True,
+        help="has no effect, since a batch always prints JSON",
+    )
     _fuse.add_options(parser)
     _fuse.add_motion(parser)
 

@@ -30,7 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     tasks = parser.add_subparsers(title="what to measure", required=True, metavar="WHAT")
 
     def task(name: str, summary: str) -> argparse.ArgumentParser:
-        subparser = tasks.add_parser(name, help=summary, description=summary)
+        examples = [line for line in (__doc__ or "").splitlines() if f"calibrate {name} " in line]
+        subparser = tasks.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog="\n".join(["examples:", *examples]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         subparser.set_defaults(task=name)
         _problems.add_strict(subparser)
         return subparser
@@ -38,13 +45,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     maps = task("maps", "Each pixel's dark rate, gain, offset and read noise, and the bad pixels.")
     add = maps.add_argument
     for kind in ("dark", "flat"):
-        add(f"--{kind}s", nargs="+", metavar="INPUT", help="a manifest, or one input an exposure")
+        add(
+            f"--{kind}s",
+            nargs="+",
+            metavar="INPUT",
+            help="a manifest, or one input for each exposure",
+        )
         add(f"--{kind}-exposures", nargs="+", metavar="TIME", help=f"one for each of --{kind}s")
     add("-o", "--output", type=Path, required=True, help="the .npz file to write")
-    add("--false-alarm", type=float, default=1e-6, metavar="P", help="a pixel (default: 1e-6)")
-    add("--hot", type=float, default=5, metavar="N", help="times the mean dark rate (default: 5)")
     add(
-        "--dead", type=float, default=0.2, metavar="SHARE", help="of the median gain (default: 0.2)"
+        "--false-alarm",
+        type=float,
+        default=1e-6,
+        metavar="P",
+        help="the highest chance of marking a good pixel as bad (default: 1e-6)",
+    )
+    add(
+        "--hot",
+        type=float,
+        default=5,
+        metavar="N",
+        help="a pixel is hot above N times the mean dark rate (default: 5)",
+    )
+    add(
+        "--dead",
+        type=float,
+        default=0.2,
+        metavar="SHARE",
+        help="a pixel is dead below this share of the median gain (default: 0.2)",
     )
     _arguments.add_sensor(maps)
     _arguments.add_reader(maps)

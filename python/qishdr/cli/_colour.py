@@ -54,7 +54,7 @@ def wanted(opened: CaptureFiles, arguments: argparse.Namespace) -> dict[str, Any
     options = {**opened.colour, **flags}
     if arguments.keep_mosaic or not (source.bayer or options):
         return None
-    if arguments.interval and source.bayer:
+    if arguments.interval and source.bayer and not flags:
         raise ValueError("a demosaiced image has no --interval; add --keep-mosaic")
     if arguments.interval:
         raise ValueError("an image has no --interval once its colours are balanced or converted")

@@ -38,7 +38,10 @@ class Problems:
     def watching(self, *, strict: bool) -> Iterator[None]:
         def note(message: Warning | str, *_: object, **__: object) -> None:
             code = message.code if isinstance(message, QishdrWarning) else QishdrWarning.code
-            self.warnings.append({"code": code, "message": str(message)})
+            entry = {"code": code, "message": str(message)}
+            if entry in self.warnings and not strict:
+                return
+            self.warnings.append(entry)
             if strict:
                 raise Warning(f"{message} (--strict makes this warning a failure)")
             print(f"qishdr: warning: {self._prefix}{message}", file=sys.stderr)

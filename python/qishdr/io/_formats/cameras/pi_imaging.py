@@ -9,6 +9,7 @@ import numpy as np
 
 from ...._frames.series import Packing, Series
 from ..._options import Options
+from ..names import is_pi_imaging
 from . import pi_sparse, raw
 
 #: Above the index of any pixel of either camera.
@@ -17,14 +18,14 @@ _TURN = partial(np.rot90, axes=(1, 2))
 
 
 def fits(side: int, path: Path) -> bool:
-    if not _is_named(path):
+    if not is_pi_imaging(path):
         return False
     rest = path.stat().st_size % (side * side // 8)
     return rest in (0, len(raw.END_OF_STREAM)) and not _is_sparse(path)
 
 
 def fits_sparse(path: Path) -> bool:
-    return _is_named(path) and _is_sparse(path)
+    return is_pi_imaging(path) and _is_sparse(path)
 
 
 def describe(side: int, path: Path, options: Options) -> Series:
@@ -44,7 +45,8 @@ def describe(side: int, path: Path, options: Options) -> Series:
     elif options.shape is None and _seems_narrow(side, path):
         findings.append(
             f"it is read as frames {side} pixels wide, but their halves show the same scene, as "
-            f"when narrower frames lie side by side; give shape=({side}, width) (--shape)"
+            "when narrower frames lie side by side; give both format (--format) and "
+            f"shape=({side}, width) (--shape)"
         )
     return _as_bits(array.series(findings=findings))
 
@@ -76,10 +78,6 @@ def _checked_width(side: int, shape: Sequence[int]) -> int:
             f"this camera sends {side} rows of up to {side} pixels, not {tuple(shape)}"
         )
     return shape[1]
-
-
-def _is_named(path: Path) -> bool:
-    return path.suffix.lower() == ".bin" and path.name.upper().startswith("RAW") and path.is_file()
 
 
 def _is_sparse(path: Path) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from ...._frames.series import Packing, Series
 from ..._mapped import FileArray
 from ..._options import Options
+from ..names import is_pi_imaging
 
 #: Pi Imaging's software sends this after the last frame.
 END_OF_STREAM = b"DONE"
@@ -31,6 +32,12 @@ def describe(path: Path, options: Options) -> Series:
         findings.append(
             "it is read as uint8, but every other byte is nearly dark, as in 16-bit counts; "
             "give dtype (--dtype)"
+        )
+    if not (options.format or options.dtype) and height in (512, 1024) and is_pi_imaging(path):
+        findings.append(
+            "with only a shape, it is read as headerless frames; for Pi Imaging's 1-bit frames, "
+            "which are stored turned, give format (--format) spad512 or spad-alpha too, and "
+            "otherwise raw"
         )
     return array.series(
         axes=("time", "y", "x", "colour")[: 1 + len(stored)],
@@ -63,8 +70,8 @@ def whole_frames(
     if frames == 0 or (rest and options.frame_range is None):
         raise ValueError(
             f"its last frame is cut off: it holds {frames} frames of {frame_bytes:,} bytes and "
-            f"{rest:,} bytes more; check the format, or take the whole frames with frame_range "
-            "(--frame-range)"
+            f"{rest:,} bytes more; check the format and shape, or take the whole frames with "
+            "frame_range (--frame-range)"
         )
     return FileArray(path, options.header_bytes, (frames, *shape), dtype)
 

@@ -32,7 +32,7 @@ def applied(
         return series
     findings, packing = list(series.findings), {"scale_factor": 1.0, "add_offset": 0.0}
     for key in (key for key in packing if key in attributes):
-        if len(numbers := _numbers(attributes[key])) == 1:
+        if len(numbers := _numbers(attributes[key])) == 1 and np.isfinite(numbers[0]):
             packing[key] = float(numbers[0])
         else:
             findings.append(f"its {key} is not one number, so it is ignored")
@@ -45,10 +45,12 @@ def applied(
     is_unsigned = series.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned")).lower()
     marks = [n for key in ("_FillValue", "missing_value") for n in _numbers(attributes.get(key))]
     # A zero that stands for zero is an ordinary dark pixel.
-    missing = {mark for mark in marks if mark or offset}
+    missing = [mark for mark in marks if mark or offset]
     fill = next(iter(_numbers(fill)), 0)
-    rules = _Rules(series, scale, offset, is_unsigned, missing, fill, time_axis % len(series.shape))
-    if not (rules.is_scaled or is_unsigned or missing or fill):
+    valid = _valid_range(attributes, series.dtype) if is_netcdf and not is_unsigned else None
+    axis = time_axis % len(series.shape)
+    rules = _Rules(series, scale, offset, is_unsigned, missing, valid, fill, is_netcdf, axis)
+    if not (rules.is_scaled or is_unsigned or missing or valid or fill):
         return replace(series, findings=findings)
     copies = series.decoding_copies + 2 * rules.is_scaled
     return replace(
@@ -57,9 +59,21 @@ def applied(
 
 
 def _numbers(value: Any) -> list[Any]:
-    """NaN is left out, since it is refused wherever it is found."""
     array = np.ravel(value)
-    return list(array[np.isfinite(array)]) if array.dtype.kind in "uif" else []
+    return list(array) if array.dtype.kind in "uif" else []
+
+
+def _valid_range(attributes: Mapping[str, Any], dtype: np.dtype[Any]) -> tuple[Any, Any] | None:
+    """Floats for stored integers are left out: they mean unpacked values."""
+    (low, *_), (high, *_) = (
+        [*_numbers(attributes.get(key)), None] for key in ("valid_min", "valid_max")
+    )
+    if len(both := _numbers(attributes.get("valid_range"))) == 2:
+        low, high = both
+    stated = [limit for limit in (low, high) if limit is not None]
+    if not stated or (dtype.kind != "f" and any(limit.dtype.kind == "f" for limit in stated)):
+        return None
+    return (-np.inf if low is None else low, np.inf if high is None else high)
 
 
 @dataclass(frozen=True)
@@ -68,8 +82,10 @@ class _Rules:
     scale: float
     offset: float
     is_unsigned: bool
-    missing: set[Any]
+    missing: list[Any]
+    valid: tuple[Any, Any] | None
     fill: Any
+    is_netcdf: bool
     time_axis: int
 
     @property
@@ -84,6 +100,13 @@ class _Rules:
     def _sample_type(self) -> np.dtype[Any]:
         dtype = self.stored.dtype
         return np.dtype(dtype.str.replace("i", "u")) if self.is_unsigned else dtype
+
+    @property
+    def may_be_saturated(self) -> bool:
+        """netCDF's default fill for unsigned integers is also what a full pixel reads."""
+        dtype = self.stored.dtype
+        is_top = dtype.kind == "u" and self.fill == np.iinfo(dtype).max
+        return bool(is_top and self.fill not in self.missing)
 
     @contextmanager
     def open(self) -> Iterator[Storage]:
@@ -120,16 +143,28 @@ class _Values:
         samples = np.asarray(self.storage[index])
         if self.rules.fill and samples.ndim > 2:
             self._check_filled(samples, index)
-        for mark in self.rules.missing:
-            if (is_missing := samples == mark).any():
-                place = np.unravel_index(is_missing.argmax(), samples.shape)
-                where = [part.start + int(n) for part, n in zip(index, place, strict=True)]
-                raise ValueError(
-                    f"its value at {where} is {mark}, which it marks as missing (_FillValue or "
-                    "missing_value); leave such values out with crop (--crop) or frame_range "
-                    "(--frame-range)"
+        rules = self.rules
+        for mark in rules.missing:
+            is_marked = (
+                np.isnan(samples) if np.isnan(mark) else samples == _as_stored(mark, samples)
+            )
+            _refuse(is_marked, samples, index, "which it marks as missing")
+        if rules.valid:
+            is_invalid = (samples < rules.valid[0]) | (samples > rules.valid[1])
+            _refuse(is_invalid, samples, index, "which is outside its valid range")
+        # netCDF takes no default fill of one byte for missing.
+        if rules.is_netcdf and rules.fill and samples.itemsize > 1:
+            if not rules.may_be_saturated:
+                _refuse(samples == rules.fill, samples, index, "its fill value")
+            elif samples.max() == rules.fill:
+                warnings.warn(
+                    f"{rules.stored.path}: some pixels hold its fill value, {rules.fill}, and are "
+                    "read as full; if they were masked or never written, leave them out with crop "
+                    "(--crop) or frame_range (--frame-range)",
+                    FileWarning,
+                    stacklevel=2,
                 )
-        return self.rules.values(samples, index)
+        return rules.values(samples, index)
 
     def check(self) -> None:
         if hasattr(self.storage, "check"):
@@ -146,7 +181,7 @@ class _Values:
         found = next((n for n in suspects if (frames[n] == fill).all()), None)
         if found is None:
             return
-        if samples.itemsize == 1 and fill not in self.rules.missing:  # It may well be saturated.
+        if samples.itemsize == 1 and fill not in self.rules.missing:  # It may well be full.
             warnings.warn(
                 f"{series.path}: some frames hold nothing but its fill value, {fill}, so they may "
                 "never have been written; to leave them out, give frame_range (--frame-range)",
@@ -167,3 +202,20 @@ class _Values:
             f"its frame {first} holds the fill value, {fill}, so it was never written"
             + advice * (first > 0)
         )
+
+
+def _as_stored(mark: Any, samples: NDArray[Any]) -> Any:
+    """A mark such as 1e20 may be stated with more digits than the samples have."""
+    with np.errstate(over="ignore"):
+        return samples.dtype.type(mark) if samples.dtype.kind == "f" else mark
+
+
+def _refuse(is_bad: NDArray[np.bool_], samples: NDArray[Any], index: Index, why: str) -> None:
+    if not is_bad.any():
+        return
+    place = np.unravel_index(is_bad.argmax(), samples.shape)
+    where = [part.start + int(n) for part, n in zip(index, place, strict=True)]
+    raise ValueError(
+        f"its value at {where} is {samples[place]}, {why}; leave such values out with crop "
+        "(--crop) or frame_range (--frame-range)"
+    )

@@ -126,6 +126,8 @@ class _Search:
         series = replace(series_of(self._path, name, dataset, frame_axis), name=name, axes=axes)
         if dataset.file.swmr_mode:
             series = replace(series, findings=[*series.findings, _UNCLOSED])
-        is_netcdf = self._path.suffix.lower() == ".nc" or "DIMENSION_LIST" in dataset.attrs
+        is_netcdf = (
+            self._path.suffix.lower() in (".nc", ".nc4") or "DIMENSION_LIST" in dataset.attrs
+        )
         fill = dataset.fillvalue if dataset.dtype.kind in "uif" else None
         return netcdf.applied(series, dataset.attrs, fill, frame_axis, is_netcdf=is_netcdf)

@@ -1,8 +1,13 @@
 """Zarr arrays and groups, versions 2 and 3, and the OME-Zarr images among them."""
 
+import math
 import re
+import struct
+from base64 import b64decode
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...._frames.series import Contents, Series
 from ...._validation.extras import optional
@@ -90,7 +95,7 @@ class _Search:
         named = (datasets.named_axes(names, series.shape) for names in labels)
         series = replace(series, name=key, axes=next(filter(None, named), None))
         time_axis = datasets.time_axis(series.axes, self._frame_axis)
-        return netcdf.applied(series, found.attributes, None, time_axis, is_netcdf=any(labels[1:]))
+        return netcdf.applied(series, _with_fill(found), None, time_axis, is_netcdf=any(labels[1:]))
 
     def _image_axes(self, key: str) -> list[str] | None:
         """Those of the image of which the array is a level. Its group may be outside the path."""
@@ -104,6 +109,19 @@ class _Search:
                 if join(*parts[-depth:]) in pyramid.levels:
                     return pyramid.axes
         return None
+
+
+def _with_fill(array: Node) -> dict[str, Any]:
+    """Its attributes, with the _FillValue of xarray as a number."""
+    attributes = dict(array.attributes)
+    if "_ARRAY_DIMENSIONS" in attributes:  # In Zarr 2, it is the array's own fill value.
+        attributes.setdefault("_FillValue", (array.array or {}).get("fill_value"))
+    if isinstance(text := attributes.get("_FillValue"), str):
+        # Zarr 2 spells out NaN. For Zarr 3, xarray gives the bytes of a double in base64.
+        with suppress(ValueError, struct.error):
+            is_nan = text == "NaN"
+            attributes["_FillValue"] = math.nan if is_nan else struct.unpack("<d", b64decode(text))
+    return attributes
 
 
 def _natural(name: str) -> str:
