@@ -24,7 +24,7 @@ def check(path: Path, shape: tuple[int, ...]) -> None:
         )
 
 
-def encode(picture: NDArray[np.uint8]) -> bytes | bytearray:
+def encode(picture: NDArray[np.uint8]) -> bytes:
     """An ordinary screen shows `picture`. An HDR screen keeps its shadows and lifts its lights."""
     from imagecodecs import ULTRAHDR, ultrahdr_encode
 
@@ -32,13 +32,14 @@ def encode(picture: NDArray[np.uint8]) -> bytes | bytearray:
     codes = np.atleast_3d(picture)
     light = np.ones((*picture.shape[:2], 4), np.float16)
     light[..., :3] = linear[codes] * gains[codes.max(2, keepdims=True)]
-    return ultrahdr_encode(
+    encoded = ultrahdr_encode(
         light,
         _QUALITY,
         gamut=ULTRAHDR.CG.BT_709,
         transfer=ULTRAHDR.CT.LINEAR,
         crange=ULTRAHDR.CR.FULL_RANGE,
     )
+    return bytes(encoded)
 
 
 def _tables() -> tuple[NDArray[np.float32], NDArray[np.float32]]:

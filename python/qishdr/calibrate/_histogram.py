@@ -182,7 +182,7 @@ class _Histogram:
         expected = self.size * self.chances(model)
         filled = expected > 5
         excess = ((self.observed - expected)[filled] ** 2 / expected[filled]).sum() - filled.sum()
-        return excess / math.sqrt(2 * max(filled.sum(), 1)), excess / self.size
+        return excess / math.sqrt(2 * max(int(filled.sum()), 1)), excess / self.size
 
     def _has_valley(self, model: _Values) -> bool:
         """Whether the samples plainly thin out between two of the model's peaks."""

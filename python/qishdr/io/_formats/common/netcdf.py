@@ -18,6 +18,8 @@ from . import boxes
 _FEWEST_TELLING = 64
 #: Steps up to this size are too fine to be meant, where they miss a whole number.
 _FINE_STEP = 0.1
+#: netCDF takes its default fill values for missing, except those of one byte.
+_LEAST_DEFAULT_FILL = 32767
 
 
 def applied(
@@ -152,8 +154,7 @@ class _Values:
         if rules.valid:
             is_invalid = (samples < rules.valid[0]) | (samples > rules.valid[1])
             _refuse(is_invalid, samples, index, "which is outside its valid range")
-        # netCDF takes no default fill of one byte for missing.
-        if rules.is_netcdf and rules.fill and samples.itemsize > 1:
+        if rules.is_netcdf and abs(float(rules.fill)) >= _LEAST_DEFAULT_FILL:
             if not rules.may_be_saturated:
                 _refuse(samples == rules.fill, samples, index, "its fill value")
             elif samples.max() == rules.fill:
