@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from .. import _system
 from .errors import IN_USE, reason
@@ -31,6 +32,12 @@ def check_new_folder(path: Path) -> None:
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise FileExistsError(f"cannot write {path}: it exists, and is not an empty folder")
     check_parent(path)
+
+
+def write_samples(file: BinaryIO, samples: memoryview) -> None:
+    """NumPy and tifffile would write them with `tofile`, which can miss a full disk."""
+    _system.reserve(file, samples.nbytes)
+    file.write(samples)
 
 
 @contextmanager

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._colour import tonemap
-from .._system import reserve
 from .._validation import checks
 from . import deflate, exr_writer, png_writer, tiff_writer, ultra_hdr
-from .atomic import check_writable, replacing
+from .atomic import check_writable, replacing, write_samples
 from .deflate import Compression
 
 COMPRESSIONS = deflate.COMPRESSIONS
@@ -69,9 +68,7 @@ def write_layers(
         elif suffix == ".npy":
             header = np.lib.format.header_data_from_array_1_0(image)
             np.lib.format.write_array_header_1_0(file, header)
-            # NumPy would write the samples with `tofile`, which can miss a full disk.
-            reserve(file, image.nbytes)
-            file.write(image.data)
+            write_samples(file, image.data)
         else:
             tiff_writer.write_image(file, image, facts, compression, threads)
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._system import reserve
+from .atomic import write_samples
 from .deflate import Compression
 
 #: More than a page's directory takes.
@@ -38,11 +38,9 @@ def write_image(
     pages = np.ascontiguousarray(planes(flux))
     axes = "CYX"[-flux.ndim :]
     if compression == "none":
-        # tifffile would write the samples with `tofile`, which can miss a full disk.
         samples = _write(file, axes, pages.shape, facts, {}, returnoffset=True)
         file.seek(samples[0])
-        reserve(file, pages.nbytes)
-        file.write(pages.data)
+        write_samples(file, pages.data)
     else:
         options = {
             "compression": "zlib",

@@ -97,16 +97,19 @@ def zarr_volume(path: Path, layout: Layout) -> Iterator[Sink]:
         if channels := layout.shape[2:]:
             shape = (*channels, *layout.shape[:2])
             arrays[_PLANES] = create(_PLANES, shape, ("time", "channel", "y", "x"))
-        peaks: list[float] = []
+        numbers, peak = iter(range(len(layout.at))), 0.0
 
         def write(layers: Mapping[str, NDArray[Any]]) -> None:
+            nonlocal peak
+            n = next(numbers)
             layers = {**layers, _PLANES: tiff_writer.planes(layers["flux"])}
             for name, array in arrays.items():
-                array[len(peaks)] = layers[name]
-            peaks.append(float(layers["flux"].max()) if channels else 0)
+                array[n] = layers[name]
+            if channels:
+                peak = max(peak, float(layers["flux"].max()))
 
         yield write
-        group.attrs["ome"] = _ome_image(layout, max(peaks, default=0))
+        group.attrs["ome"] = _ome_image(layout, peak)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
             zarr.consolidate_metadata(str(folder))

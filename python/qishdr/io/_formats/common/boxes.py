@@ -36,6 +36,12 @@ def within(boxes: Boxes, bounds: NDArray[np.int64]) -> Boxes:
     return parts.clip(bounds[:, :1], bounds[:, 1:])
 
 
+def in_block(boxes: Boxes, index: Index) -> Boxes:
+    """The parts of `boxes` that lie in the block at `index`, counted from its corner."""
+    bounds = of_index(index)
+    return within(boxes, bounds) - bounds[:, :1]
+
+
 def touching(boxes: Boxes, bounds: NDArray[np.int64]) -> NDArray[np.intp]:
     overlaps = (boxes[..., 0] < bounds[:, 1]) & (boxes[..., 1] > bounds[:, 0])
     return np.flatnonzero(overlaps.all(1))

@@ -132,8 +132,7 @@ class _Rules:
         written = stored.written() if stored.written and not stored.omits_zeros else None
         if written is None:
             return values
-        bounds = boxes.of_index(index)
-        return boxes.zero_outside(boxes.within(written, bounds) - bounds[:, :1], values)
+        return boxes.zero_outside(boxes.in_block(written, index), values)
 
 
 @dataclass(frozen=True)

@@ -133,8 +133,7 @@ class ThroughH5py:
     def __getitem__(self, index: Index) -> Any:
         if self.written is None:
             return self._read(index)
-        bounds = boxes.of_index(index)
-        parts = boxes.within(self.written, bounds) - bounds[:, :1]
+        parts = boxes.in_block(self.written, index)
         if len(parts) == 0:
             return boxes.constant(index, self.dataset.dtype)
         return boxes.zero_outside(parts, self._read(index))

@@ -202,10 +202,10 @@ class _Reader:
             self.stored.check(index)
 
     def _read(self, index: Index) -> Any:
-        written, bounds = self.stored.written, boxes.of_index(index)
+        written = self.stored.written
         if written is None:
             return self._decoded(index)
-        parts = boxes.within(written, bounds) - bounds[:, :1]
+        parts = boxes.in_block(written, index)
         if len(parts) == 0:
             return boxes.constant(index, self.array.dtype, self.fill or 0)
         block = self._decoded(index)
